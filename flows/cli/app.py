@@ -1,0 +1,78 @@
+"""The entry point: finds the command, and turns expected failures into a message and an exit status."""
+
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+import click
+
+from flows.cli.configuration import apply_configuration
+from tbcore.errors import InputError, TbgridError
+from tbcore.version import __version__
+
+# Each command is the function `<name>_command` of a module here, imported only when it is called.
+COMMANDS = {
+    "demo": "demo",
+    "simulate": "demo",
+    "grid": "grid",
+    "retrieve": "retrieve",
+    "plot": "plot",
+    "daily": "production",
+    "backfill": "production",
+    "poll": "production",
+    "serve": "serve",
+    "status": "audit",
+    "verify": "audit",
+    "train": "train",
+    "fields": "fields",
+    "downscale": "downscale",
+    "sar": "sar",
+    "reproduce": "reproduce",
+}
+
+
+class _LazyGroup(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        return getattr(import_module(f"flows.cli.{COMMANDS[cmd_name]}"), f"{cmd_name}_command")
+
+
+@click.group(cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="tbgrid")
+@click.pass_context
+def cli(context: click.Context) -> None:
+    """Land and water brightness temperatures, soil moisture and snow from microwave radiometers.
+
+    Any option may also stand in tbgrid.toml or in a TBGRID_* variable.
+    """
+    apply_configuration(context)
+
+
+def run(arguments: Sequence[str] | None = None) -> int:
+    """Run one command line and return its exit status."""
+    try:
+        return cli.main(arguments, prog_name="tbgrid", standalone_mode=False) or 0
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        return 2
+    except click.ClickException as error:
+        return _fail(error.format_message(), error.exit_code)
+    except click.Abort:
+        return _fail("interrupted", 130)
+    except InputError as error:
+        return _fail(str(error), 2)
+    except (TbgridError, OSError) as error:
+        return _fail(str(error), 1)
+
+
+def _fail(message: str, status: int) -> int:
+    click.echo(f"tbgrid: {message}", err=True)
+    return status
+
+
+def main() -> None:
+    sys.exit(run())

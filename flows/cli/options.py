@@ -1,0 +1,44 @@
+"""Options that several commands share."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import click
+
+from tbcore.gridding.methods import METHODS, PARAMETERS
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+
+def _together(*options: Callable[[Any], Any]) -> Callable[[Command], Command]:
+    def decorate(command: Command) -> Command:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return decorate
+
+
+# These are the keyword arguments of GridSettings.from_options.
+gridding_options = _together(
+    click.option("--method", default="stat", show_default=True, help=f"One of {', '.join(METHODS)}."),
+    click.option("--grid", help="Output grid.  [default: EASE2_M12.5km; for SMAP EASE2_M09km]"),
+    click.option("--bbox", metavar="W,S,E,N", help="Box in degrees; west greater than east crosses 180°."),
+    click.option("--channels", metavar="LIST", help="Such as 18.7H,36.5V.  [default: all]"),
+    click.option("--partition", metavar="FILE", help="Polygons with a 'class'.  [default: land and water]"),
+    click.option(
+        "--geocorrect/--no-geocorrect", default=True, help="Correct the geolocation.  [default: on]"
+    ),
+    *(
+        click.option(f"--{name.replace('_', '-')}", type=parameter.type, help=parameter.help)
+        for name, parameter in PARAMETERS.items()
+    ),
+)
+
+workers_option = click.option("--workers", type=click.IntRange(min=1), help="Cores to use.  [default: all]")
+
+retrieval_options = _together(
+    click.option("--algorithm", metavar="LIST", help="Retrieval algorithms.  [default: chosen by the bands]"),
+    click.option("--ancillary", metavar="FILE_OR_SOURCE", help="Temperature, vegetation and soil data."),
+    click.option("--model", metavar="FILE", multiple=True, help="A network from 'tbgrid train'; repeatable."),
+)

@@ -1,0 +1,38 @@
+"""Progress on standard error: a bar on a terminal, and a line now and then in a log."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from datetime import timedelta
+
+_LOG_INTERVAL_S = 10
+
+
+@contextmanager
+def progress_bar(description: str) -> Iterator[Callable[[float], None]]:
+    """Yield a function to call with the share of the work that is done, from 0 to 1."""
+    if not sys.stderr.isatty():
+        yield _line_reporter(description)
+        return
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task(escape(description), total=1.0)
+        yield lambda done: bar.update(task, completed=done)
+
+
+def _line_reporter(description: str) -> Callable[[float], None]:
+    started = reported = time.monotonic()
+
+    def report(done: float) -> None:
+        nonlocal reported
+        now = time.monotonic()
+        if now - reported >= _LOG_INTERVAL_S and 0 < done < 1:
+            reported = now
+            left = timedelta(seconds=round((now - started) * (1 - done) / done))
+            print(f"{description}: {done:.0%}, about {left} left", file=sys.stderr, flush=True)
+
+    return report

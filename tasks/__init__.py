@@ -1,0 +1,1 @@
+"""One thin Prefect task per step. Private: programs call the flows."""

@@ -1,0 +1,31 @@
+"""The science and file formats of tbgrid. The names in ``__all__`` are public; every submodule is private."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from tbcore.errors import InputError
+from tbcore.version import __version__
+
+if TYPE_CHECKING:
+    from tbcore.gridding.api import grid
+    from tbcore.readers.api import read_swath
+    from tbcore.retrievals.api import retrieve
+
+__all__ = ["InputError", "__version__", "grid", "read_swath", "retrieve"]
+
+# Imported on first use, so that a command pays only for the libraries that it needs.
+_HOMES = {
+    "grid": "tbcore.gridding.api",
+    "read_swath": "tbcore.readers.api",
+    "retrieve": "tbcore.retrievals.api",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'tbcore' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

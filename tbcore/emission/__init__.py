@@ -1,0 +1,1 @@
+"""Forward models of soil, vegetation, water, snow and backscatter."""

@@ -1,0 +1,1 @@
+"""Field deconvolution, downscaling and SAR retrievals."""

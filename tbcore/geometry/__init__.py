@@ -1,0 +1,1 @@
+"""Grids, the track frame, footprints and the partition of the ground."""

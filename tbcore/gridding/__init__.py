@@ -1,0 +1,1 @@
+"""From a swath to cells: geocorrection, kernel, solvers and the composite."""

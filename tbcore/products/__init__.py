@@ -1,0 +1,1 @@
+"""The files that tbgrid writes: NetCDF, STAC and maps."""

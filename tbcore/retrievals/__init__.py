@@ -1,0 +1,1 @@
+"""From brightness temperatures to soil moisture, plant water and snow."""

@@ -1,0 +1,1 @@
+"""Simulated orbits, scenes and granules, and the papers' experiments."""
