@@ -1,0 +1,58 @@
+import numpy as np
+import pytest
+from scipy import sparse, stats
+
+from tbcore.gridding.class_prior_em import NormalEquations, solve_with_class_priors
+
+
+@pytest.fixture(scope="module")
+def scene():
+    random = np.random.default_rng(0)
+    position = random.permutation(300)
+    labels = np.where(position < 170, "land", "sea")
+    truth = np.where(labels == "land", random.normal(270, 10, 300), random.normal(180, 5, 300))
+    response = np.exp(-0.5 * (random.uniform(0, 299, (900, 1)) - position) ** 2 / 0.8**2)
+    response[response < 1e-3] = 0
+    kernel = sparse.csr_array(response / response.sum(axis=1, keepdims=True))
+    return kernel, kernel @ truth + random.normal(0, 1.5, 900), labels, truth
+
+
+def test_block_solver_matches_the_dense_inverse(scene):
+    kernel, observations, *_ = scene
+    added = np.linspace(0.01, 1, 300)
+    inverse = np.linalg.inv((kernel.T @ kernel).toarray() + np.diag(added))
+    solution, variance = NormalEquations(kernel.T @ kernel).solve(added, kernel.T @ observations)
+    np.testing.assert_allclose(solution, inverse @ (kernel.T @ observations))
+    np.testing.assert_allclose(variance, inverse.diagonal())
+
+
+def test_priors_and_noise_are_recovered_and_the_uncertainty_is_honest(scene):
+    kernel, observations, labels, truth = scene
+    posterior = solve_with_class_priors(kernel, observations, labels, None)
+    np.testing.assert_allclose(posterior.class_mean, [270, 180], atol=2)
+    np.testing.assert_allclose(posterior.class_deviation, [10, 5], rtol=0.2)
+    assert posterior.noise == pytest.approx(1.5, rel=0.1)
+    assert np.std((posterior.mean - truth) / posterior.deviation) == pytest.approx(1, abs=0.15)
+
+
+def test_em_ends_at_a_maximum_of_the_likelihood(scene):
+    kernel, observations, labels, _ = scene
+    posterior = solve_with_class_priors(kernel, observations, labels, np.full(900, 1.5))
+    member, dense = (labels == "sea").astype(int), kernel.toarray()
+
+    def likelihood(shift=0.0, stretch=1.0):
+        covariance = dense * (stretch * posterior.class_deviation[member]) ** 2 @ dense.T + 1.5**2 * np.eye(
+            900
+        )
+        factor = stats.Covariance.from_cholesky(np.linalg.cholesky(covariance))
+        return stats.multivariate_normal.logpdf(
+            observations, dense @ (posterior.class_mean[member] + shift), factor
+        )
+
+    nearby = [
+        likelihood(shift=0.1),
+        likelihood(shift=-0.1),
+        likelihood(stretch=1.02),
+        likelihood(stretch=0.98),
+    ]
+    assert likelihood() > max(nearby)
