@@ -19,17 +19,26 @@ class Channel:
     def polarisation(self) -> str:
         return self.name[-1]
 
+    def answers_to(self, label: str) -> bool:
+        """Whether ``label`` asks for this channel, by its name or its frequency (10.65V for 10.7V)."""
+        asked = parse_channel(label)
+        if asked is None or asked[1] != self.polarisation:
+            return False
+        return asked == parse_channel(self.name) or abs(asked[0] - self.frequency_ghz) < 0.09
 
-def _dual_polarised(incidence: float, *rows: tuple[str, float, float, float, float]) -> dict[str, Channel]:
+
+def _channels(
+    incidence: float, *rows: tuple[str, float, float, float, float], polarisations: str = "VH"
+) -> dict[str, Channel]:
     return {
         label + polarisation: Channel(label + polarisation, ghz, across, along, nedt, incidence)
         for label, ghz, across, along, nedt in rows
-        for polarisation in "VH"
+        for polarisation in polarisations
     }
 
 
 CHANNELS: dict[str, dict[str, Channel]] = {
-    "amsr2": _dual_polarised(
+    "amsr2": _channels(
         55.0,
         # label, GHz, across look km, along look km, NEDT K
         ("6.9", 6.925, 35, 62, 0.34),
@@ -40,7 +49,27 @@ CHANNELS: dict[str, dict[str, Channel]] = {
         ("36.5", 36.5, 7, 12, 0.70),
         ("89.0", 89.0, 3, 5, 1.2),
     ),
-    "smap": _dual_polarised(40.0, ("1.4", 1.41, 36, 47, 1.0)),
+    # Nominal: the same 2 m antenna as AMSR2, from a lower orbit. The two sidebands at 183.31 ± 3 and ± 7 GHz
+    # are named by the upper one.
+    "amsr3": _channels(
+        55.0,
+        ("6.9", 6.925, 34, 58, 0.34),
+        ("7.3", 7.3, 34, 58, 0.43),
+        ("10.3", 10.25, 22, 39, 0.34),
+        ("10.7", 10.65, 22, 39, 0.70),
+        ("18.7", 18.7, 12, 21, 0.70),
+        ("23.8", 23.8, 14, 24, 0.60),
+        ("36.4", 36.42, 7, 11, 0.70),
+        ("89.0", 89.0, 3, 5, 1.2),
+    )
+    | _channels(
+        52.0,
+        ("165.5", 165.5, 4, 9, 1.5),
+        ("186.3", 186.31, 4, 8, 1.5),
+        ("190.3", 190.31, 4, 8, 1.5),
+        polarisations="V",
+    ),
+    "smap": _channels(40.0, ("1.4", 1.41, 36, 47, 1.0)),
 }
 
 # Lower and upper frequency in GHz, wide enough for SMMR, SSM/I, SSMIS and the AMSR family.
@@ -63,3 +92,8 @@ def parse_channel(label: str) -> tuple[float, str] | None:
     """Frequency in GHz and polarisation of a label such as ``36.5H``, ``89v`` or ``6.9 GHz V``."""
     match = re.fullmatch(r"(\d+(?:\.\d+)?)\s*(?:GHZ)?[\s_-]*([VH])", label.strip().upper())
     return (float(match[1]), match[2]) if match else None
+
+
+def channels_at(sensor: str, frequency_label: str) -> tuple[Channel, ...]:
+    """A sensor's channels of one frequency, such as ``36.5``: V, then H."""
+    return tuple(channel for name, channel in CHANNELS[sensor].items() if name[:-1] == frequency_label)

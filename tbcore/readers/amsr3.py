@@ -1,0 +1,61 @@
+"""JAXA's AMSR3 Level 1B, in which every band has its own positions."""
+
+import re
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from tbcore.readers.beams import join_horns, make_beam, wanted_among
+from tbcore.readers.hdf5 import Granule
+from tbcore.readers.jaxa import HalfOrbit
+from tbcore.sensors import Channel, channels_at
+from tbcore.swath import Beam
+
+# Each frequency's name in the file; 89 GHz has two horns.
+BANDS = {
+    "6.9": ["06"],
+    "7.3": ["07"],
+    "10.3": ["10u"],
+    "10.7": ["10"],
+    "18.7": ["18"],
+    "23.8": ["23"],
+    "36.4": ["36"],
+    "89.0": ["89A", "89B"],
+    "165.5": ["165"],
+    "186.3": ["183r3"],
+    "190.3": ["183r7"],
+}
+_USUAL_OVERLAP = 30
+
+
+def is_l1b(granule: Granule) -> bool:
+    return any(re.fullmatch(r"Tb_Ch\w+[VH]", name) for name in granule.names())
+
+
+def scan_times(granule: Granule) -> np.ndarray:
+    return _half_orbit(granule).time
+
+
+def read_l1b(granule: Granule, labels: Sequence[str] | None) -> Iterator[Beam]:
+    orbit = _half_orbit(granule)
+    for frequency, bands in BANDS.items():
+        channels = wanted_among(channels_at("amsr3", frequency), labels)
+        # A subset may leave out a whole band, but not a part of one.
+        if channels and (f"Latitude_P{bands[0]}" in granule or f"Tb_Ch{bands[0]}V" in granule):
+            first = _beam(orbit, channels, bands[0], None)
+            if len(bands) == 1:
+                yield first
+            else:
+                yield join_horns(first, _beam(orbit, channels, bands[1], first.lat.shape[1]))
+
+
+def _half_orbit(granule: Granule) -> HalfOrbit:
+    stated = (granule.number(name) for name in ("NumberOfScansOverlap", "OverlapScans"))
+    overlap = next((scans for scans in stated if scans is not None), _USUAL_OVERLAP)
+    return HalfOrbit(granule, "ScanTimeTAI93", overlap)
+
+
+def _beam(orbit: HalfOrbit, channels: Sequence[Channel], band: str, columns: int | None) -> Beam:
+    lat, lon = orbit.positions(f"Latitude_P{band}", f"Longitude_P{band}", columns)
+    tb = [orbit.kelvin(f"Tb_Ch{band}{channel.polarisation}", lat.shape[1]) for channel in channels]
+    return make_beam(channels, tb, lat, lon, orbit.time[:, None], orbit.ascends(lat))
