@@ -15,7 +15,7 @@ from rasterio.transform import Affine
 
 from tbcore.geometry.land_mask import FORMAT_VERSION, MASK_FILE, PIXELS_PER_DEGREE
 
-# GSHHG level and whether it is land, in painting order: land, Antarctica, lakes, their islands, ponds on those.
+# GSHHG level and whether it is land, in painting order: land, Antarctica, lakes, their islands, ponds.
 LEVELS = ((1, 1), (5, 1), (2, 0), (3, 1), (4, 0))
 STRIP_DEGREES = 10
 

@@ -20,7 +20,7 @@ def _projection(epsg: int) -> pyproj.Transformer:
 
 @dataclass(frozen=True)
 class Grid:
-    """Square cells centred on the projection's origin. Row 0 is at the top; a cell's number counts by rows."""
+    """Square cells centred on the projection's origin. Row 0 is on top; cells are numbered by rows."""
 
     name: str
     epsg: int
@@ -73,6 +73,16 @@ class Grid:
         lon, lat = _projection(self.epsg).transform(x, y, direction="INVERSE")
         return np.asarray(lat), np.asarray(lon)
 
+    def corner_lat_lon(self, cells: np.ndarray, span: int = 1) -> tuple[np.ndarray, np.ndarray]:
+        """(cell, corner) positions, by rows, of the square of ``span`` cells a side that starts at each cell."""
+        row, column = np.divmod(cells[:, None], self.columns)
+        row = np.minimum(row + np.array([0, 0, span, span]), self.rows)
+        column = np.minimum(column + np.array([0, span, 0, span]), self.columns)
+        if self.is_polar:
+            return self.lat_lon(row - 0.5, column - 0.5)
+        parallels, meridians = _graticule(self)
+        return parallels[row], meridians[column]
+
     def whole(self) -> "Window":
         return Window(self, 0, self.rows, 0, self.columns)
 
@@ -96,6 +106,13 @@ class Grid:
         if rows[0] >= rows[1] or columns[0] >= columns[1]:
             raise InputError(f"--bbox: {box} lies outside the grid {self.name}")
         return Window(self, *rows, *columns)
+
+
+@cache
+def _graticule(grid: Grid) -> tuple[np.ndarray, np.ndarray]:
+    """Latitudes and longitudes of the cell edges of a cylindrical grid."""
+    parallels, _ = grid.lat_lon(np.arange(grid.rows + 1) - 0.5, np.zeros(1))
+    return parallels, np.linspace(-180, 180, grid.columns + 1)
 
 
 def _span(index: np.ndarray, count: int) -> tuple[int, int]:

@@ -12,7 +12,7 @@ PIXELS_PER_DEGREE = 120
 
 @cache
 def packed_land() -> np.ndarray:
-    """One bit per pixel, set on land. Rows start at 90° N, and columns at 180° W with a byte's highest bit."""
+    """One bit per pixel, set on land. Rows start at 90° N; columns at 180° W, highest bit first."""
     with np.load(MASK_FILE) as stored:
         return stored["land"]
 

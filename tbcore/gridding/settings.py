@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from tbcore.errors import InputError, choose
 from tbcore.files import PathLike
@@ -11,6 +11,9 @@ from tbcore.geometry.box import Box
 from tbcore.geometry.grids import Grid, Window, grid_named
 from tbcore.gridding.methods import METHODS, PARAMETERS
 from tbcore.sensors import parse_channel
+
+if TYPE_CHECKING:
+    from tbcore.geometry.partition import Partition
 
 # Raise this whenever the same granule and settings would give other values: kept results are then remade.
 ALGORITHM_VERSION = 1
@@ -64,6 +67,15 @@ class GridSettings:
     def parameters(self) -> dict[str, float | None]:
         return {**METHODS[self.method].defaults, **dict(self.chosen_parameters)}
 
+    def load_partition(self) -> "Partition":
+        if self.partition is None:
+            from tbcore.geometry.partition import land_and_water
+
+            return land_and_water()
+        from tbcore.geometry.user_partition import read_partition
+
+        return read_partition(self.partition, self.partition_sha256)
+
     def describe(self) -> dict[str, Any]:
         """The settings as JSON values: equal on any machine exactly when the results would be."""
         return {
@@ -94,9 +106,11 @@ def _parse_channels(channels: str | Sequence[str] | None) -> tuple[str, ...] | N
 
 
 def _partition_checksum(path: Path) -> str:
-    from tbcore.geometry.polygons import checked_partition_checksum
+    from tbcore.geometry.user_partition import partition_checksum, read_partition
 
-    return checked_partition_checksum(path)
+    checksum = partition_checksum(path)
+    read_partition(path.absolute(), checksum)  # refuses a bad file now; the result is kept for the run
+    return checksum
 
 
 def _check_parameters(method: str, parameters: dict[str, float | None]) -> tuple[tuple[str, float], ...]:
