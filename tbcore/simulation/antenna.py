@@ -26,9 +26,10 @@ _KM_PER_DEGREE = math.radians(EARTH_RADIUS_KM)
 _NODES_PER_DEGREE = 8
 # A beam is cut into square patches one standard deviation wide, this many to each side.
 _PATCHES = 3
-_POINTS_ACROSS_PATCH = (3, 12)  # 1 km apart, within these bounds
+_POINTS_ACROSS_PATCH = (3, 12)  # 0.6 km apart, within these bounds
 _SQUARES_PER_DEGREE = PIXELS_PER_DEGREE / 8
 _LEAST_COSINE = 0.05
+_HERMITE = ((-2.334414, 0.045876), (-0.741964, 0.454124), (0.741964, 0.454124), (2.334414, 0.045876))
 
 
 class Ground:
@@ -114,7 +115,7 @@ def _bilinear(nodes: np.ndarray, tb: np.ndarray, surface: int, lat: float, lon: 
 
 def _patch_axis(sigma_km: float) -> np.ndarray:
     """(offset in km or weight, patch, point) along one axis. Point 0 stands for the whole patch."""
-    points = int(np.clip(math.ceil(sigma_km), *_POINTS_ACROSS_PATCH))
+    points = int(np.clip(math.ceil(sigma_km / 0.6), *_POINTS_ACROSS_PATCH))
     deviations = np.arange(-_PATCHES, _PATCHES)[:, None] + (np.arange(points) + 0.5) / points
     weight = np.exp(-0.5 * deviations**2)
     weight /= weight.sum()
@@ -163,12 +164,13 @@ def _observe(
 def _pure_beam(
     place: Place, sigmas: tuple[float, float], surface: int, nodes: np.ndarray, tb: np.ndarray
 ) -> complex:
-    """Two-point Gauss-Hermite quadrature along each axis, which is enough for a smooth field."""
+    """Gauss-Hermite quadrature along each axis, which is enough for a smooth field."""
     total = 0j
-    for corner in range(4):
-        lat, lon = _moved(place, (2 * (corner & 1) - 1) * sigmas[0], ((corner & 2) - 1) * sigmas[1])
-        total += _bilinear(nodes, tb, surface, lat, lon)
-    return total / 4
+    for along, along_weight in _HERMITE:
+        for across, across_weight in _HERMITE:
+            lat, lon = _moved(place, along * sigmas[0], across * sigmas[1])
+            total += along_weight * across_weight * _bilinear(nodes, tb, surface, lat, lon)
+    return total
 
 
 @compiled

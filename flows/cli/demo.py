@@ -1,0 +1,51 @@
+"""tbgrid simulate and tbgrid demo."""
+
+import click
+
+from flows.cli.options import workers_option
+from flows.cli.progress import progress_bar
+
+DEMO_BOX = "7.5,36.3,19,44.5"
+
+
+@click.command("simulate")
+@click.option("--sensor", help="amsr2 or smap.")
+@click.option("--date", metavar="YYYY-MM-DD", help="The UTC day.")
+@click.option("--out", required=True, metavar="DIR", help="The folder to write in.")
+@click.option(
+    "--bbox",
+    metavar="W,S,E,N",
+    help=f"The ground to cover; -180,-90,180,90 gives a whole day.  [default: {DEMO_BOX}, around Italy]",
+)
+@click.option("--seed", type=click.IntRange(min=0), default=0, help="Another number gives another scene.")
+@click.option("--examples", is_flag=True, help="Write small inputs for fields, downscale and sar instead.")
+@workers_option
+def simulate_command(
+    sensor: str | None,
+    date: str | None,
+    out: str,
+    bbox: str | None,
+    seed: int,
+    examples: bool,
+    workers: int | None,
+) -> None:
+    """Write simulated granules in the agencies' layouts, with their truth."""
+    from pathlib import Path
+
+    if examples:
+        from tbcore.simulation.examples import write_examples
+
+        click.echo("\n".join(map(str, write_examples(Path(out)))))
+        return
+    if sensor is None or date is None:
+        raise click.UsageError(f"Missing option '{'--sensor' if sensor is None else '--date'}'.")
+    from tbcore.archive.days import parse_day
+    from tbcore.simulation.granules import simulate_day
+
+    day = parse_day(date, "--date")
+    with progress_bar("Simulating") as progress:
+        paths = simulate_day(
+            sensor, day, out, bbox or DEMO_BOX, seed=seed, workers=workers, progress=progress
+        )
+    click.echo("\n".join(map(str, paths)))
+    click.echo(f"Simulated over {bbox or DEMO_BOX}; the truth is in {Path(out) / 'truth'}", err=True)
