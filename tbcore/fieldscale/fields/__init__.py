@@ -1,0 +1,1 @@
+"""Airborne radiometer postings to one brightness temperature per field."""
