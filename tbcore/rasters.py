@@ -3,8 +3,9 @@
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -18,12 +19,14 @@ from rasterio.errors import NotGeoreferencedWarning, RasterioError
 
 from tbcore.errors import InputError
 from tbcore.files import PathLike, check_input
+from tbcore.products.netcdf import NETCDF_LOCK
 
 LONLAT = pyproj.CRS.from_epsg(4326)
 Window = tuple[slice, slice]
 # GDAL would otherwise keep 5 % of the machine's memory in blocks that are never read again.
 GDAL_CACHE_BYTES = 128 * 2**20
-BLOCK_SIDE = 1024
+# Wide, because most files are stored row by row.
+_BLOCK = (512, 4096)
 
 _TIFF_SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 _NETCDF_SIGNATURES = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
@@ -40,18 +43,19 @@ class RasterGrid:
     crs: pyproj.CRS
     transform: Affine
     shape: tuple[int, int]
+    # A NetCDF file's own y and x, so that a result written on them aligns with it exactly.
+    axes: Mapping[str, np.ndarray] = field(default_factory=dict, compare=False)
 
     @property
     def whole(self) -> Window:
         return slice(0, self.shape[0]), slice(0, self.shape[1])
 
-    def blocks(self, side: int = BLOCK_SIDE) -> list[Window]:
-        rows, columns = self.shape
-        return [
-            (slice(row, min(row + side, rows)), slice(column, min(column + side, columns)))
-            for row in range(0, rows, side)
-            for column in range(0, columns, side)
-        ]
+    def blocks(self, size: tuple[int, int] = _BLOCK) -> list[Window]:
+        rows, columns = (
+            [slice(start, min(start + step, length)) for start in range(0, length, step)]
+            for length, step in zip(self.shape, size, strict=True)
+        )
+        return list(product(rows, columns))
 
     def centres(self, window: Window | None = None) -> tuple[np.ndarray, np.ndarray]:
         """x and y of each pixel's centre, in the raster's own CRS."""
@@ -123,7 +127,7 @@ class Raster:
         """Values at pixels from ``grid.locate``, NaN outside. Only the blocks that hold them are read."""
         self.require(name)
         values = np.full(rows.shape, np.nan, np.float32)
-        block = np.where(rows >= 0, rows // BLOCK_SIDE * self.grid.shape[1] + columns // BLOCK_SIDE, -1)
+        block = np.where(rows >= 0, rows // _BLOCK[0] * self.grid.shape[1] + columns // _BLOCK[1], -1)
         for number in np.unique(block[block >= 0]):
             here = block == number
             top, left = rows[here].min(), columns[here].min()
@@ -149,8 +153,12 @@ def open_raster(path: PathLike, select: Callable[[xr.Dataset], xr.Dataset] | Non
         with rasterio.Env(GDAL_CACHEMAX=GDAL_CACHE_BYTES), _open_geotiff(path) as tiff:
             yield _geotiff_raster(path, tiff)
     elif _signature(path) in _NETCDF_SIGNATURES:
-        with _open_netcdf(path) as dataset:
+        dataset = _open_netcdf(path)
+        try:
             yield raster_from_dataset(select(dataset) if select else dataset, path)
+        finally:
+            with NETCDF_LOCK:
+                dataset.close()
     else:
         raise InputError(f"{path}: is neither a NetCDF nor a GeoTIFF file")
 
@@ -191,7 +199,7 @@ def _geotiff_raster(path: Path, tiff: rasterio.DatasetReader) -> Raster:
 
 def _open_netcdf(path: Path) -> xr.Dataset:
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with NETCDF_LOCK, warnings.catch_warnings(action="ignore"):
             return xr.open_dataset(
                 path, engine="netcdf4", decode_coords="all", decode_timedelta=False, cache=False
             )
@@ -215,19 +223,18 @@ def raster_from_dataset(dataset: xr.Dataset, path: Path) -> Raster:
         found = "; ".join(f"{name} is on {dict(variable.sizes)}" for name, variable in mapped.items())
         raise InputError(f"{path}: has no 2-D variable on ({y}, {x})" + (f": {found}" if found else ""))
     crs = _netcdf_crs(dataset, x, y, path)
-    transform = _netcdf_transform(dataset, x, y, crs, path)
-    grid = RasterGrid(crs, transform, (dataset.sizes[y], dataset.sizes[x]))
-    return Raster(path, grid, _by_name(path, layers), dataset.attrs)
+    return Raster(path, _netcdf_grid(dataset, x, y, crs, path), _by_name(path, layers), dataset.attrs)
 
 
 def _netcdf_layer(variable: xr.Variable, x: str, y: str) -> Layer:
     stored = np.dtype(variable.encoding.get("dtype", variable.dtype))
     integer = stored.kind in "biu" and variable.encoding.get("scale_factor", 1) == 1
-    return Layer(
-        lambda window: variable.isel({y: window[0], x: window[1]}).load().transpose(y, x).values,
-        integer,
-        str(variable.attrs.get("units", "")),
-    )
+
+    def read(window: Window) -> np.ndarray:
+        with NETCDF_LOCK:
+            return variable.isel({y: window[0], x: window[1]}).load().transpose(y, x).values
+
+    return Layer(read, integer, str(variable.attrs.get("units", "")))
 
 
 def _axis(dataset: xr.Dataset, axis: str, path: Path) -> str:
@@ -256,9 +263,9 @@ def _netcdf_crs(dataset: xr.Dataset, x: str, y: str, path: Path) -> pyproj.CRS:
     return crs
 
 
-def _netcdf_transform(dataset: xr.Dataset, x: str, y: str, crs: pyproj.CRS, path: Path) -> Affine:
-    edges, steps = [], []
-    for name, place in ((x, 1), (y, 5)):
+def _netcdf_grid(dataset: xr.Dataset, x: str, y: str, crs: pyproj.CRS, path: Path) -> RasterGrid:
+    axes, edges, steps = {}, [], []
+    for name, place in ((y, 5), (x, 1)):
         in_km = dataset[name].attrs.get("units") == "km" and crs.axis_info[0].unit_conversion_factor == 1
         centres = dataset[name].values.astype(float) * (1000 if in_km else 1)
         if crs.is_geographic and name == x:
@@ -273,9 +280,11 @@ def _netcdf_transform(dataset: xr.Dataset, x: str, y: str, crs: pyproj.CRS, path
             raise InputError(f"{path}: has a single {name}, so the size of its cells is unknown")
         if not np.abs(centres - centres[0] - step * np.arange(centres.size)).max() < 0.1 * abs(step):
             raise InputError(f"{path}: {name} is not evenly spaced; resample the file to a regular grid")
+        axes[name] = centres
         edges.append(centres[0] - step / 2)
         steps.append(step)
-    return Affine(steps[0], 0, edges[0], 0, steps[1], edges[1])
+    transform = Affine(steps[1], 0, edges[1], 0, steps[0], edges[0])
+    return RasterGrid(crs, transform, (dataset.sizes[y], dataset.sizes[x]), axes)
 
 
 def _earth_crs(path: Path, stated: rasterio.crs.CRS) -> pyproj.CRS:

@@ -58,7 +58,7 @@ def test_fill_and_scale_are_applied_and_packed_values_are_not_categories(tmp_pat
 
 def test_blocks_cover_the_raster_once(tmp_path):
     with open_raster(write_geotiff(tmp_path / "a.tif", {"v": VALUES})) as raster:
-        blocks = [raster.read("v", window).ravel() for window in raster.grid.blocks(2)]
+        blocks = [raster.read("v", window).ravel() for window in raster.grid.blocks((2, 3))]
     np.testing.assert_array_equal(np.sort(np.concatenate(blocks)), VALUES.ravel())
 
 

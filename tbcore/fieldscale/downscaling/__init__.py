@@ -1,0 +1,1 @@
+"""Coarse soil moisture to the grid of finer predictors (Chakrabarti 2016)."""
