@@ -1,0 +1,58 @@
+"""The products that ``tbgrid train`` can make. Adding one is a ``Product`` and a line in ``PRODUCTS``."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from importlib import import_module
+
+import numpy as np
+
+from tbcore.errors import choose
+from tbcore.retrievals.network import Columns
+from tbcore.tables import Table
+
+# Each product's name, and the module whose own PRODUCTS, a mapping by name, defines it.
+PRODUCTS = {
+    "soil-moisture": "tbcore.retrievals.hydroalgo.products",
+    "pwc": "tbcore.retrievals.hydroalgo.products",
+    "snow-depth": "tbcore.retrievals.hydroalgo.products",
+    "sar-soil-moisture-c": "tbcore.fieldscale.sar.products",
+    "sar-soil-moisture-x": "tbcore.fieldscale.sar.products",
+    "sar-pwc-c": "tbcore.fieldscale.sar.products",
+    "sar-pwc-x": "tbcore.fieldscale.sar.products",
+    "sar-swe-x": "tbcore.fieldscale.sar.products",
+    "sar-woody-volume-lp": "tbcore.fieldscale.sar.products",
+}
+ALIASES = {
+    "smc": "soil-moisture",
+    "plant-water-content": "pwc",
+    "plant-water": "pwc",
+    "snow": "snow-depth",
+    "sd": "snow-depth",
+    "sar-swe": "sar-swe-x",
+    "sar-woody-volume": "sar-woody-volume-lp",
+    "woody-volume": "sar-woody-volume-lp",
+}
+
+
+@dataclass(frozen=True)
+class Product:
+    name: str
+    variable: str
+    units: str
+    bounds: tuple[float, float]
+    origin: str  # the forward models, in words
+    networks: Mapping[str, tuple[str, ...]]  # each network's name, and its inputs
+    # (generator, number of cases, network's name) -> its inputs, with noise, and the variable
+    simulate: Callable[[np.random.Generator, int, str], Columns]
+    # (table, network's name) -> its inputs, NaN in rows that are not for it; None if columns are lacking
+    read_inputs: Callable[[Table, str], Columns | None]
+    table_columns: str  # what read_inputs needs, in words
+    cases: int = 10_000
+    # The architectures that the search may grow through, smallest first.
+    architectures: tuple[tuple[int, ...], ...] = ((4,), (8,), (8, 8), (11, 11), (12, 12, 12))
+
+
+def product_named(name: str) -> Product:
+    spelling = name.strip().casefold().replace("_", "-")
+    name = choose("PRODUCT", ALIASES.get(spelling, spelling), PRODUCTS)
+    return import_module(PRODUCTS[name]).PRODUCTS[name]
