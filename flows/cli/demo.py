@@ -42,7 +42,7 @@ def simulate_command(
     from tbcore.archive.days import parse_day
     from tbcore.simulation.granules import simulate_day
 
-    day = parse_day(date, "--date")
+    day = parse_day("--date", date)
     with progress_bar("Simulating") as progress:
         paths = simulate_day(
             sensor, day, out, bbox or DEMO_BOX, seed=seed, workers=workers, progress=progress
