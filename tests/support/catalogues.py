@@ -1,0 +1,198 @@
+"""Loopback servers that stand in for CMR, Earthdata Login, NASA's data hosts and G-Portal."""
+
+import asyncio
+import hashlib
+import json
+import threading
+import warnings
+from collections import deque
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from urllib.parse import parse_qsl, quote, urlsplit
+
+with warnings.catch_warnings(action="ignore"):
+    import asyncssh
+
+MAINTENANCE = b"<!DOCTYPE html><html><h1>Down for maintenance</h1></html>"
+
+
+@dataclass
+class Reply:
+    body: bytes | dict = b""
+    status: int = 200
+    headers: dict = field(default_factory=dict)
+    breaks: str | None = None  # "drop" or "stall", half way through the body
+
+
+@dataclass
+class Request:
+    path: str
+    query: dict
+    headers: dict  # with names in lower case
+
+
+def redirect(location, **headers):
+    return Reply(status=302, headers={"Location": location, **headers})
+
+
+class _Handler(BaseHTTPRequestHandler):
+    def do_GET(self):
+        parts, server = urlsplit(self.path), self.server
+        request = Request(
+            parts.path, dict(parse_qsl(parts.query)), {k.lower(): v for k, v in self.headers.items()}
+        )
+        server.requests.append(request)
+        reply = (server.faults.popleft() if server.faults else None) or server.answer(request)
+        body = json.dumps(reply.body).encode() if isinstance(reply.body, dict) else reply.body
+        self.send_response(reply.status)
+        for name, value in {"Content-Length": len(body), **reply.headers}.items():
+            self.send_header(name, str(value))
+        self.end_headers()
+        with suppress(ConnectionError):
+            self.wfile.write(body[: len(body) // 2] if reply.breaks else body)
+        if reply.breaks == "stall":
+            server.stopping.wait(30)
+
+    def log_message(self, *arguments):
+        pass
+
+
+@contextmanager
+def web_server(answer):
+    """`answer` maps a Request to a Reply. Replies put in `.faults` are sent first; None lets one through."""
+    with ThreadingHTTPServer(("127.0.0.1", 0), _Handler) as server:
+        server.answer, server.requests, server.faults, server.stopping = (
+            answer,
+            [],
+            deque(),
+            threading.Event(),
+        )
+        server.url = f"http://127.0.0.1:{server.server_port}"
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        try:
+            yield server
+        finally:
+            server.stopping.set()
+            server.shutdown()
+
+
+def cmr_record(name, content, host, provider="NSIDC_CPRD"):
+    checksum = {"Algorithm": "SHA-2", "Value": hashlib.sha256(content).hexdigest()}
+    url = f"{host}/{provider}/{quote(name, safe='')}"
+    return {
+        "meta": {
+            "concept-id": f"G{name}-{provider}",
+            "revision-id": 1,
+            "revision-date": "2024-06-03T00:00:00Z",
+        },
+        "umm": {
+            "GranuleUR": f"SC:{name}",
+            "RelatedUrls": [{"URL": url + ".iso.xml", "Type": "GET DATA"}, {"URL": url, "Type": "GET DATA"}],
+            "DataGranule": {
+                "ArchiveAndDistributionInformation": [
+                    {"Name": name + ".iso.xml", "SizeInBytes": 63},
+                    {"Name": name, "SizeInBytes": len(content), "Checksum": checksum},
+                ]
+            },
+        },
+    }
+
+
+def cmr_pages(*pages):
+    """Answers as CMR does: a marker with every page that has items, and then an empty page."""
+
+    def answer(request):
+        index = json.loads(request.headers.get("cmr-search-after", '["page", 0]'))[1]
+        items = pages[index] if index < len(pages) else []
+        marker = {"CMR-Search-After": json.dumps(["page", index + 1])} if items else {}
+        return Reply({"hits": sum(map(len, pages)), "took": 1, "items": items}, headers=marker)
+
+    return answer
+
+
+def gportal_pages(names, page_size=3):
+    folder = "product.gportal.example:/products/Standard/GCOM-W/GCOM-W.AMSR2/L1B/2/2024/06"
+
+    def answer(request):
+        page = names[int(request.query["startIndex"]) - 1 :][:page_size]
+        counts = {"numberOfRecordsMatched": len(names), "numberOfRecordsReturned": len(page)}
+        records = [
+            {"identifier": name, "product": {"fileName": f"{folder}/{name}.h5", "size": "35"}}
+            for name in page
+        ]
+        return Reply({"properties": counts, "features": [{"properties": record} for record in records]})
+
+    return answer
+
+
+@dataclass
+class SftpState:
+    address: str = ""
+    fingerprint: str = ""
+    private_key: str = ""
+    breaks: str | None = None  # "drop" or "stall", after the first 100 kB
+    logins: int = 0
+    reading: int = 0
+    most_reading: int = 0
+
+
+@contextmanager
+def sftp_server(root):
+    host_key, user_key = (asyncssh.generate_private_key("ssh-ed25519") for _ in range(2))
+    state = SftpState(
+        fingerprint=host_key.get_fingerprint(), private_key=user_key.export_private_key().decode()
+    )
+
+    class Server(asyncssh.SSHServer):
+        def public_key_auth_supported(self):
+            return True
+
+        def validate_public_key(self, username, key):
+            state.logins += 1
+            return username == "someone" and key == user_key.convert_to_public()
+
+    class Files(asyncssh.SFTPServer):
+        async def read(self, file, offset, size):
+            if offset > 100_000 and state.breaks == "drop":
+                self.connection.abort()
+            if offset > 100_000 and state.breaks == "stall":
+                await asyncio.sleep(30)
+            state.reading += 1
+            state.most_reading = max(state.most_reading, state.reading)
+            await asyncio.sleep(0.002)
+            state.reading -= 1
+            return super().read(file, offset, size)
+
+    async def serve():
+        options = {
+            "server_host_keys": [host_key],
+            "sftp_factory": lambda channel: Files(channel, chroot=root),
+        }
+        listener = await asyncssh.listen("127.0.0.1", 0, server_factory=Server, **options)
+        state.address = f"127.0.0.1:{listener.get_port()}"
+        started.set()
+        await asyncio.to_thread(stopping.wait)
+        listener.close()
+
+    started, stopping = threading.Event(), threading.Event()
+    thread = threading.Thread(target=asyncio.run, args=(serve(),), daemon=True)
+    thread.start()
+    assert started.wait(30)
+    try:
+        yield state
+    finally:
+        stopping.set()
+        thread.join(10)
+
+
+def isolate_accounts(monkeypatch, folder):
+    """No real account, proxy or cache is within reach."""
+    from tbcore.archive.credentials import VARIABLES
+
+    for name in VARIABLES:
+        monkeypatch.delenv(name, raising=False)
+    monkeypatch.setenv("NETRC", str(folder / "netrc"))
+    monkeypatch.setenv("TBGRID_CACHE", str(folder / "cache"))
+    for name in ("no_proxy", "NO_PROXY"):
+        monkeypatch.setenv(name, "127.0.0.1,localhost")
