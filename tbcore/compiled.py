@@ -21,7 +21,9 @@ def compiled(function: Callable[..., Any]) -> Any:
     base = Path(chosen) if chosen else Path(function.__code__.co_filename).parent / "__pycache__"
     numba.config.CACHE_DIR = str(base / _source_stamp(function.__module__))
     try:
-        return numba.njit(cache=True, nogil=True, fastmath=_FAST_MATH, error_model="numpy")(function)
+        return numba.njit(
+            cache=True, nogil=True, fastmath=_FAST_MATH, error_model="numpy", no_cfunc_wrapper=True
+        )(function)
     finally:
         numba.config.CACHE_DIR = chosen
 

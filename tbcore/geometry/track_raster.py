@@ -121,6 +121,37 @@ def class_shares(
     return ClassShares(classes, shares, float(top), float(left), float(pixel_km))
 
 
+def stacked_shares(
+    raster: TrackRaster, corners: np.ndarray, side_km: float, pixel_km: int
+) -> tuple[ClassShares, np.ndarray]:
+    """Squares from their least (along, across) corners, stacked one below the other.
+
+    Each square numbers its classes from 0. Also returns what to subtract from a position in each square.
+    """
+    corners = np.floor(corners).astype(np.intp)
+    side = math.ceil(side_km / pixel_km) + 1
+    shares = _stack(raster.classes, corners - (raster.along_start, raster.across_start), side, pixel_km)
+    corners[:, 0] -= np.arange(len(corners)) * side * pixel_km
+    classes = np.arange(len(shares), dtype=np.uint8)
+    return ClassShares(classes, shares, 0.0, 0.0, float(pixel_km)), corners.astype(float)
+
+
+@compiled
+def _stack(pixels: np.ndarray, corners: np.ndarray, side: int, size: int) -> np.ndarray:
+    squares, most = [], 0
+    for square in range(len(corners)):
+        squares.append(_coarsen(pixels, corners[square, 0], corners[square, 1], side, side, size)[1])
+        most = max(most, len(squares[-1]))
+    stacked = np.zeros((most, len(squares) * side, side), np.float32)
+    for square, shares in enumerate(squares):
+        for number in range(len(shares)):
+            for row in range(side):
+                source, target = shares[number, row], stacked[number, square * side + row]
+                for column in range(side):
+                    target[column] = source[column]
+    return stacked
+
+
 @compiled
 def _coarsen(
     pixels: np.ndarray, top: int, left: int, rows: int, columns: int, size: int

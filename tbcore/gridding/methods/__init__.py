@@ -1,20 +1,12 @@
-"""The gridding methods, one module each, and their parameters.
+"""The registry of gridding methods and their parameters. Each method is a module that follows ``interface``."""
 
-A method's module has these names:
-
-``build_kernel(beam, ground, parameters)``
-    Whatever depends on the geometry alone, for one ``PlacedBeam`` over its pass's ``Ground``.
-``solve(kernel, beam, ground, parameters)``
-    A dict from variable name (``tb``, ``tb_land``, ``tb_uncertainty`` and so on) to a float32 array
-    (channel, cell) over ``ground.cells``, NaN where there is no value.
-
-``parameters`` holds every parameter of the method, with the defaults filled in.
-"""
-
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib import import_module
-from types import ModuleType
+from typing import TYPE_CHECKING, cast
+
+if TYPE_CHECKING:
+    from tbcore.gridding.methods.interface import MethodModule
 
 
 @dataclass(frozen=True)
@@ -30,21 +22,32 @@ class Parameter:
 @dataclass(frozen=True)
 class Method:
     module_name: str
-    uses_partition: bool
+    reference: str
+    uses_partition: bool = False
+    has_uncertainty: bool = False
     # None means that the method chooses the value from the data.
     defaults: Mapping[str, float | None] = field(default_factory=dict)
 
-    def load(self) -> ModuleType:
-        return import_module(f"{__name__}.{self.module_name}")
+    def load(self) -> "MethodModule":
+        return cast("MethodModule", import_module(f"{__name__}.{self.module_name}"))
+
+    def variables(self, classes: Sequence[str]) -> list[str]:
+        """The names of the temperatures and uncertainties that the method writes."""
+        names = ["tb", *(f"tb_{name}" for name in classes if self.uses_partition)]
+        return names + [f"{name}_uncertainty" for name in names if self.has_uncertainty]
 
 
 PARAMETERS = {
-    "coast_error": Parameter(
-        float, 0, 20, "stat: error of the coastline in km.  [default: from the residuals]"
-    ),
+    "coast_error": Parameter(float, 0, 20, "stat: error of the coastline in km.  [default: from the data]"),
 }
 
 METHODS = {
-    "stat": Method("stat", uses_partition=True, defaults={"coast_error": None}),
-    "bucket": Method("bucket", uses_partition=False),
+    "stat": Method(
+        "stat",
+        "STAT (Grimson et al. 2018) with a continuous field per class",
+        uses_partition=True,
+        has_uncertainty=True,
+        defaults={"coast_error": None},
+    ),
+    "bucket": Method("bucket", "the mean of the observations centred in each cell"),
 }

@@ -1,0 +1,22 @@
+"""``tbgrid grid``."""
+
+from typing import Any
+
+import click
+
+from flows.cli.options import gridding_options, workers_option
+from flows.cli.progress import progress_bar
+
+
+@click.command("grid")
+@click.argument("files", nargs=-1, required=True, metavar="FILE...")
+@click.option("--out", required=True, metavar="FILE.nc", help="The gridded file to write.")
+@gridding_options
+@workers_option
+def grid_command(files: tuple[str, ...], out: str, workers: int | None, **options: Any) -> None:
+    """Grid granules into one NetCDF file."""
+    from tbcore.gridding.api import grid_to_file
+
+    with progress_bar("Gridding") as progress:
+        grid_to_file(files, out, options, workers, progress)
+    click.echo(out)

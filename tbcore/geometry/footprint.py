@@ -1,0 +1,186 @@
+"""The antenna's gain on the ground: an elliptical Gaussian, and the share of it that each class takes."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tbcore.compiled import compiled
+from tbcore.geometry.track import EARTH_RADIUS_KM
+from tbcore.geometry.track_raster import ClassShares
+from tbcore.simd import load16, splat16, store, total, zero_below
+
+SIGMAS_PER_WIDTH = math.sqrt(8 * math.log(2))
+# Beyond this many standard deviations lies 0.2 % of the gain.
+REACH_SIGMAS = 3.5
+LANES = 16
+RAMP = np.arange(LANES, dtype=np.float32)
+
+
+class Footprint(NamedTuple):
+    """Full widths at 3 dB."""
+
+    long_km: float
+    short_km: float
+
+    @property
+    def mean_km(self) -> float:
+        return (self.long_km + self.short_km) / 2
+
+    @property
+    def reach_km(self) -> float:
+        return REACH_SIGMAS * max(self) / SIGMAS_PER_WIDTH
+
+    @property
+    def pixel_km(self) -> int:
+        """The coarsest raster on which the gain still integrates well."""
+        return max(round(min(self) / SIGMAS_PER_WIDTH / 3), 1)
+
+    @property
+    def raster_margin_km(self) -> float:
+        """How far past a footprint's centre the vector loops may read the raster."""
+        return 1.1 * self.reach_km + (LANES / 2 + 4) * self.pixel_km
+
+    def scaled(self, factor: float) -> "Footprint":
+        return Footprint(self.long_km * factor, self.short_km * factor)
+
+
+@compiled
+def long_axes_from_scans(along: np.ndarray, across: np.ndarray) -> np.ndarray:
+    """(scan, sample, 2) unit vectors perpendicular to the line between neighbouring samples."""
+    scans, samples = along.shape
+    axes = np.empty((scans, samples, 2), np.float32)
+    for scan in range(scans):
+        y, x = along[scan], across[scan]
+        for i in range(samples):
+            before, after = i, i
+            while before > max(i - 3, 0) and (before == i or math.isnan(y[before])):
+                before -= 1
+            while after < min(i + 3, samples - 1) and (after == i or math.isnan(y[after])):
+                after += 1
+            before, after = i if math.isnan(y[before]) else before, i if math.isnan(y[after]) else after
+            dy, dx = (y[after] - y[before]) * along_scale(x[i]), x[after] - x[before]
+            length = math.sqrt(dy * dy + dx * dx)
+            # With no neighbour, a forward look is the best guess.
+            axes[scan, i, 0], axes[scan, i, 1] = (dx / length, -dy / length) if length > 0 else (1.0, 0.0)
+    return axes
+
+
+@compiled
+def along_scale(across: float) -> float:
+    """Ground km per km of the along-track coordinate: the cosine of the cross-track angle."""
+    square = (across / EARTH_RADIUS_KM) ** 2
+    return 1 - square / 2 + square * square / 24
+
+
+@compiled
+def covariances(long_km: float, short_km: float, long_axis: np.ndarray, across: np.ndarray) -> np.ndarray:
+    """(observation, 3) of the gain in track coordinates, in km²: along, along with across, and across."""
+    long, short = (long_km / SIGMAS_PER_WIDTH) ** 2, (short_km / SIGMAS_PER_WIDTH) ** 2
+    result = np.empty((len(across), 3))
+    for i in range(len(across)):
+        axis_y, axis_x, stretch = long_axis[i, 0], long_axis[i, 1], 1 / along_scale(across[i])
+        result[i, 0] = (short + (long - short) * axis_y * axis_y) * stretch * stretch
+        result[i, 1] = (long - short) * axis_y * axis_x * stretch
+        result[i, 2] = short + (long - short) * axis_x * axis_x
+    return result
+
+
+@compiled
+def gaussian(squared_sigmas: Any) -> Any:
+    """exp(-q / 2) of a vector, within 0.03 % of the peak; zero far out."""
+    t = squared_sigmas * (1 / 32)
+    root = zero_below(1.0 + t * (t * (0.5 - t * (1 / 6)) - 1.0), 0.4)
+    root *= root
+    root *= root
+    root *= root
+    return root * root
+
+
+@compiled
+def gain_patch(
+    ground: ClassShares, y: float, x: float, spread: tuple[float, float, float], gain: np.ndarray
+) -> tuple[int, int, int, int, float]:
+    """Fills the top left of ``gain`` with the gain on the ground's pixels around (y, x) km.
+
+    Returns the first row and column on the ground, the numbers of rows and of columns (a multiple of
+    LANES), and the gain's sum.
+    """
+    size = ground.pixel_km
+    yy, yx, xx = spread[0] / size**2, spread[1] / size**2, spread[2] / size**2
+    y, x = (y - ground.along_start) / size - 0.5, (x - ground.across_start) / size - 0.5
+    # The floor keeps a pixel under a footprint that is smaller than one.
+    yy, xx = max(yy, 0.2), max(xx, 0.2)
+    reach_y, reach_x = REACH_SIGMAS * math.sqrt(yy), REACH_SIGMAS * math.sqrt(xx)
+    top, left = math.ceil(y - reach_y), math.ceil(x - reach_x)
+    rows, needed = math.floor(y + reach_y) + 1 - top, math.floor(x + reach_x) + 1 - left
+    columns = -(-needed // LANES) * LANES
+    left -= (columns - needed) // 2
+    if min(top, left) < 0 or top + rows > ground.shares.shape[1] or left + columns > ground.shares.shape[2]:
+        raise IndexError("a footprint reaches past its piece of the raster")
+    inverse = 1 / (yy * xx - yx * yx)
+    weight_yy, weight_yx, weight_xx = np.float32(xx * inverse), np.float32(-2 * yx * inverse), yy * inverse
+    summed = splat16(0.0)
+    for column in range(0, columns, LANES):
+        dx = load16(RAMP, 0) + (left + column - x)
+        square, linear = dx * dx * weight_xx, dx * weight_yx
+        for row in range(rows):
+            dy = np.float32(top + row - y)
+            values = gaussian(square + (linear + weight_yy * dy) * dy)
+            store(gain, row * gain.shape[1] + column, values)
+            summed += values
+    return top, left, rows, columns, total(summed)
+
+
+@compiled
+def gain_buffer(spreads: np.ndarray, pixel_km: float) -> np.ndarray:
+    largest = 0.0
+    for i in range(len(spreads)):
+        largest = max(largest, spreads[i, 0], spreads[i, 2])
+    side = int(2 * REACH_SIGMAS * math.sqrt(largest) / pixel_km) + 6
+    return np.empty((side, (side // LANES + 1) * LANES), np.float32)
+
+
+@compiled
+def footprint_shares(
+    ground: ClassShares, along: np.ndarray, across: np.ndarray, spreads: np.ndarray
+) -> np.ndarray:
+    """(observation, class, 4): the share of the gain, and its derivatives.
+
+    Those are per km along, per km across, and per unit of the logarithm of the footprint's size.
+    """
+    classes, height, width = ground.shares.shape
+    result = np.empty((len(along), classes, 4))
+    gain = gain_buffer(spreads, ground.pixel_km)
+    size = ground.pixel_km
+    for i in range(len(along)):
+        yy, yx, xx = spreads[i, 0], spreads[i, 1], spreads[i, 2]
+        top, left, rows, columns, summed = gain_patch(ground, along[i], across[i], (yy, yx, xx), gain)
+        inverse = 1 / (yy * xx - yx * yx)
+        first_dy = ground.along_start + (top + 0.5) * size - along[i]
+        for number in range(classes):
+            share = moment_y = moment_x = moment_yy = moment_yx = moment_xx = 0.0
+            for column in range(0, columns, LANES):
+                plain = by_y = by_yy = splat16(0.0)
+                start = (number * height + top) * width + left + column
+                for row in range(rows):
+                    dy = np.float32(first_dy + row * size)
+                    values = load16(gain, row * gain.shape[1] + column) * load16(
+                        ground.shares, start + row * width
+                    )
+                    plain += values
+                    by_y += values * dy
+                    by_yy += values * (dy * dy)
+                dx = (load16(RAMP, 0) + (left + column + 0.5)) * size + (ground.across_start - across[i])
+                share += total(plain)
+                moment_y += total(by_y)
+                moment_x += total(plain * dx)
+                moment_yy += total(by_yy)
+                moment_yx += total(by_y * dx)
+                moment_xx += total(plain * dx * dx)
+            squared_sigmas = (xx * moment_yy - 2 * yx * moment_yx + yy * moment_xx) * inverse
+            result[i, number, 0] = share / summed
+            result[i, number, 1] = (xx * moment_y - yx * moment_x) * inverse / summed
+            result[i, number, 2] = (yy * moment_x - yx * moment_y) * inverse / summed
+            result[i, number, 3] = (squared_sigmas - 2 * share) / summed
+    return result

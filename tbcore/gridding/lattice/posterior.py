@@ -1,0 +1,213 @@
+"""The posterior of one tile's fields and class means, for given stiffnesses and noise."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from tbcore.compiled import compiled
+from tbcore.gridding.lattice.banded import (
+    LANES,
+    Profile,
+    back_substitute,
+    factorise,
+    make_profile,
+    solve,
+    zero_band,
+)
+from tbcore.gridding.lattice.design import PADDING, Design, Lattice, add_back_projection, add_normal_matrix
+from tbcore.gridding.lattice.prior import (
+    Roughness,
+    add_precision,
+    add_squared_roughness,
+    add_squared_roughness_of_probes,
+    build_roughness,
+    widen_profile,
+)
+
+
+class System(NamedTuple):
+    """What a tile's channels share. Pure footprints all have the same noise, so their part is assembled once."""
+
+    lattice: Lattice
+    design: Design
+    roughness: Roughness
+    profile: Profile
+    pure_band: np.ndarray
+    pure_shares: np.ndarray  # (class, node): back projection of the pure observations' class shares
+    probe_pattern: np.ndarray  # (node, 16)
+    band: np.ndarray  # scratch
+
+
+class Posterior(NamedTuple):
+    """The covariance of the field is about probes probes' + mean_probes' mean_probes."""
+
+    field: np.ndarray  # per node, K, less its class's reference temperature
+    probes: np.ndarray  # (node, 16)
+    mean_probes: np.ndarray  # (class, node): from the uncertainty of the class means
+    squared_roughness: np.ndarray  # per class
+    signal_freedom: np.ndarray  # per class: degrees of freedom for signal
+
+
+@compiled
+def build_system(lattice: Lattice, design: Design, constant: float, per_missing: float) -> System:
+    roughness = build_roughness(lattice, constant, per_missing)
+    profile = make_profile(widen_profile(roughness, design.first_coupled))
+    pure, pure_band = design.is_pure.astype(np.float32), zero_band(profile)
+    add_normal_matrix(design, pure, pure_band, profile.stride)
+    pure_shares = np.zeros((len(lattice.classes), profile.size + PADDING), np.float32)
+    for own in range(len(lattice.classes)):
+        add_back_projection(design, pure, design.shares[own], pure_shares[own])
+    pattern = _probe_pattern(lattice, profile.size)
+    return System(
+        lattice, design, roughness, profile, pure_band, pure_shares, pattern, np.empty_like(pure_band)
+    )
+
+
+@compiled
+def _probe_pattern(lattice: Lattice, size: int) -> np.ndarray:
+    """Each node is ±1 in one of 16 probes, and nodes of one probe lie far apart.
+
+    Near nodes then do not disturb each other's variance, so this is far steadier than 16 random samples.
+    """
+    pattern = np.zeros((size + PADDING, LANES), np.float32)
+    height, classes, width = lattice.number.shape
+    for row in range(height):
+        for own in range(classes):
+            for column in range(width):
+                node = lattice.number[row, own, column]
+                if node >= 0:
+                    y, x, kind = (
+                        row + lattice.first_row,
+                        column + lattice.first_column,
+                        np.intp(lattice.classes[own]),
+                    )
+                    scrambled = (y * 7919 + x * 104729 + kind * 1299709) * 2654435761 & 0xFFFFFFF
+                    scrambled = (scrambled ^ scrambled >> 13) * 1540483477
+                    pattern[node, (x + 4 * y + 10 * kind) % LANES] = 1 if scrambled >> 25 & 1 else -1
+    for own in range(classes):
+        pattern[len(lattice.node_class) - classes + own, lattice.classes[own] % LANES] = 1
+    return pattern
+
+
+@compiled
+def find_posterior(
+    system: System,
+    anomalies: np.ndarray,
+    pure_anomalies: np.ndarray,
+    weights: np.ndarray,
+    pure_weight: float,
+    stiffness: np.ndarray,
+    mean_deviation: np.ndarray,
+) -> Posterior:
+    """``anomalies`` are observations less the class references; ``pure_anomalies`` is the pure ones' back projection.
+
+    ``weights`` are inverse variances. Most pure observations should have ``pure_weight`` exactly.
+    """
+    design, profile, node_class = system.design, system.profile, system.lattice.node_class
+    classes, shared = len(stiffness), np.float32(pure_weight)
+    extra = np.empty(len(weights), np.float32)
+    for i in range(len(weights)):
+        extra[i] = weights[i] - shared if design.is_pure[i] else weights[i]
+    _factorise(system, extra, shared, stiffness)
+    # Rows: the answer to each class's shares, as if they had been observed; then the answer to the anomalies.
+    answers = np.empty((classes + 1, profile.size + PADDING), np.float32)
+    for side in range(classes + 1):
+        pure = system.pure_shares[side] if side < classes else pure_anomalies
+        for node in range(len(pure)):
+            answers[side, node] = shared * pure[node]
+        add_back_projection(
+            design, extra, design.shares[side] if side < classes else anomalies, answers[side]
+        )
+    solve(system.band, profile, answers)
+    probes = system.probe_pattern.copy()
+    back_substitute(system.band, profile, probes)
+
+    mean_shift, root = _class_means(system, answers, stiffness, mean_deviation)
+    field, mean_probes = answers[classes], np.zeros((classes, profile.size + PADDING), np.float32)
+    squared_roughness, expected = np.zeros(classes), np.zeros(classes)
+    for own in range(classes):
+        _add_scaled(field, answers[own], -mean_shift[own])
+        for other in range(own + 1):
+            _add_scaled(mean_probes[own], answers[other], -root[own, other])
+        add_squared_roughness(system.roughness, node_class, mean_probes[own], expected)
+    add_squared_roughness(system.roughness, node_class, field, squared_roughness)
+    add_squared_roughness_of_probes(system.roughness, node_class, probes, expected)
+    freedom = np.zeros(classes)
+    for node, own in enumerate(node_class):
+        freedom[own] += 1
+        field[node] += mean_shift[own]
+        for other in range(own, classes):
+            mean_probes[other, node] += root[other, own]
+    for own in range(classes):
+        freedom[own] = max(freedom[own] - stiffness[own] * expected[own], 0)
+    return Posterior(field, probes, mean_probes, squared_roughness, freedom)
+
+
+@compiled
+def _add_scaled(target: np.ndarray, source: np.ndarray, scale: float) -> None:
+    for i in range(len(target)):
+        target[i] += np.float32(scale) * source[i]
+
+
+@compiled
+def _factorise(system: System, extra: np.ndarray, pure_weight: float, stiffness: np.ndarray) -> None:
+    band, pure_band, stride, node_class = (
+        system.band,
+        system.pure_band,
+        system.profile.stride,
+        system.lattice.node_class,
+    )
+    # Rounding can spoil a nearly singular matrix; a slightly heavier diagonal then mends it.
+    for loading in (0.0, 1e-5, 1e-3):
+        for i in range(len(band)):
+            band[i] = pure_weight * pure_band[i]
+        add_normal_matrix(system.design, extra, band, stride)
+        add_precision(system.roughness, node_class, stiffness, band, stride)
+        if loading:
+            for node in range(len(node_class)):
+                band[node * stride + node] += loading * (band[node * stride + node] + pure_weight)
+        if factorise(band, system.profile, len(node_class)):
+            return
+    raise ArithmeticError("a tile's normal matrix is not positive definite")
+
+
+@compiled
+def _class_means(
+    system: System, answers: np.ndarray, stiffness: np.ndarray, mean_deviation: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """With the fields eliminated: each mean less its reference, and R such that R' R is their covariance."""
+    classes = len(stiffness)
+    equations = np.zeros((classes, classes + 1))
+    for node, own in enumerate(system.lattice.node_class):
+        pull = stiffness[own] * system.roughness.pull_to_mean[node]
+        for side in range(classes + 1):
+            equations[own, side] += pull * answers[side, node]
+    for own in range(classes):
+        equations[own, own] += mean_deviation[own] ** -2
+    return solve_small(equations)
+
+
+@compiled
+def solve_small(equations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For [A | b] with A positive definite: A⁻¹ b, and the inverse of A's Cholesky factor. Overwrites A."""
+    size = len(equations)
+    inverse, solution = np.zeros((size, size)), np.zeros(size)
+    for row in range(size):
+        for column in range(row + 1):
+            value = equations[row, column]
+            for k in range(column):
+                value -= equations[row, k] * equations[column, k]
+            equations[row, column] = (
+                value / equations[column, column] if column < row else math.sqrt(max(value, 1e-9))
+            )
+        whitened = 0.0
+        for column in range(row + 1):
+            value = 1.0 if column == row else 0.0
+            for k in range(column, row):
+                value -= equations[row, k] * inverse[k, column]
+            inverse[row, column] = value / equations[row, row]
+            whitened += inverse[row, column] * equations[column, size]
+        for column in range(row + 1):
+            solution[column] += inverse[row, column] * whitened
+    return solution, inverse

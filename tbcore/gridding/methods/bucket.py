@@ -1,0 +1,25 @@
+"""Drop in the bucket: the plain mean of the observations centred in each cell."""
+
+import numpy as np
+
+from tbcore.gridding.ground import Ground
+from tbcore.gridding.methods.interface import Parameters, Solution
+from tbcore.gridding.passes import PlacedBeam
+
+
+def build_kernel(beam: PlacedBeam, ground: Ground, parameters: Parameters, workers: int) -> np.ndarray:
+    """Each observation's position in ``ground.cells``, or -1."""
+    cells = ground.grid.cell_of(*ground.frame.lat_lon(beam.along.astype(float), beam.across.astype(float)))
+    position = np.minimum(np.searchsorted(ground.cells, cells), len(ground.cells) - 1)
+    return np.where(ground.cells[position] == cells, position, -1)
+
+
+def solve(
+    kernel: np.ndarray, beam: PlacedBeam, ground: Ground, parameters: Parameters, workers: int
+) -> Solution:
+    means = np.full((len(beam.channels), len(ground.cells)), np.nan, np.float32)
+    for mean, tb in zip(means, beam.tb, strict=True):
+        used = (kernel >= 0) & np.isfinite(tb)
+        counts = np.bincount(kernel[used], minlength=len(mean))
+        np.divide(np.bincount(kernel[used], tb[used], len(mean)), counts, out=mean, where=counts > 0)
+    return Solution({"tb": means})

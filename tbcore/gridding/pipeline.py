@@ -1,0 +1,159 @@
+"""The three steps from a swath to a gridded granule: geocorrect, build the kernels, solve."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from tbcore.errors import InputError
+from tbcore.geometry.track_raster import rasterise
+from tbcore.gridding import geocorrection
+from tbcore.gridding.ground import Ground, cells_near, survey
+from tbcore.gridding.methods import METHODS
+from tbcore.gridding.passes import Pass, split_passes
+from tbcore.gridding.result import GriddedGranule, GriddedPass
+from tbcore.gridding.settings import GridSettings
+from tbcore.swath import Swath
+
+Progress = Callable[[float], None]
+
+MAX_VALUES_PER_PASS = 1_000_000_000
+# Values are rounded to a binary fraction far below the noise, which halves the size of the files.
+_STEPS_PER_KELVIN = 128
+
+
+@dataclass(frozen=True, eq=False)
+class PlacedPass:
+    observations: Pass
+    ground: Ground
+    shifts: dict[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class PlacedGranule:
+    granule: GriddedGranule  # with no passes yet
+    passes: tuple[PlacedPass, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class KernelSet:
+    placed: PlacedGranule
+    kernels: tuple[tuple[Any, ...], ...]  # by pass, then beam
+
+
+def grid_swath(
+    swath: Swath,
+    settings: GridSettings,
+    workers: int = 1,
+    progress: Progress | None = None,
+    by_day: bool = True,
+) -> GriddedGranule:
+    placed = geocorrect(swath, settings, workers, by_day)
+    return solve(build_kernels(placed, settings, workers), settings, workers, progress)
+
+
+def geocorrect(swath: Swath, settings: GridSettings, workers: int = 1, by_day: bool = True) -> PlacedGranule:
+    """Splits the swath into passes, shifts them and finds their cells. ``by_day`` also cuts them at midnight."""
+    swath = _select_channels(swath, settings.channels)
+    partition, window = settings.load_partition(), settings.window
+    passes = []
+    for whole in split_passes(swath.beams, workers):
+        if settings.bbox and not cells_near(whole, window, margin_km=50).size:
+            continue
+        # The whole pass is corrected even for a small box, so that the box cannot change the values.
+        raster = rasterise(
+            partition, whole.frame, whole.extent(geocorrection.raster_margin_km(whole)), workers
+        )
+        shifts: dict[str, Any] = {}
+        if settings.geocorrect:
+            whole, shifts = geocorrection.correct(whole, raster, workers)
+        for part in whole.split_at_midnight() if by_day else [whole]:
+            ground = survey(part, partition, raster, window, workers)
+            if ground.cells.size:
+                _check_size(swath, ground, settings)
+                passes.append(PlacedPass(part, ground, shifts))
+    identity = (swath.name, swath.sha256, swath.sensor, swath.platform, swath.product, swath.simulated)
+    return PlacedGranule(GriddedGranule(*identity, swath.channels, settings.describe(), ()), tuple(passes))
+
+
+def build_kernels(placed: PlacedGranule, settings: GridSettings, workers: int = 1) -> KernelSet:
+    method = METHODS[settings.method].load()
+
+    def kernels_of(part: PlacedPass) -> tuple[Any, ...]:
+        beams = part.observations.beams
+        return tuple(method.build_kernel(beam, part.ground, settings.parameters, workers) for beam in beams)
+
+    return KernelSet(placed, tuple(map(kernels_of, placed.passes)))
+
+
+def solve(
+    kernels: KernelSet, settings: GridSettings, workers: int = 1, progress: Progress | None = None
+) -> GriddedGranule:
+    method = METHODS[settings.method].load()
+    total = sum(beam.time.size for part in kernels.placed.passes for beam in part.observations.beams)
+    done = 0
+    passes = []
+    for part, beam_kernels in zip(kernels.placed.passes, kernels.kernels, strict=True):
+        layers, residuals = {}, {}
+        for beam, kernel in zip(part.observations.beams, beam_kernels, strict=True):
+            solution = method.solve(kernel, beam, part.ground, settings.parameters, workers)
+            for index, channel in enumerate(beam.channels):
+                for name, values in solution.variables.items():
+                    layers[name, channel.name] = _finish(values[index], part.ground.seen[channel.name])
+                if solution.residual_rms is not None and np.isfinite(solution.residual_rms[index]):
+                    residuals[channel.name] = round(float(solution.residual_rms[index]), 2)
+            done += beam.time.size
+            if progress:
+                progress(done / total)
+        passes.append(_gridded_pass(part, layers, residuals))
+    return replace(kernels.placed.granule, passes=tuple(part for part in passes if part.cells.size))
+
+
+def _finish(values: np.ndarray, seen: np.ndarray) -> np.ndarray:
+    rounded = np.rint(values.astype(np.float32, copy=False) * _STEPS_PER_KELVIN) * (1 / _STEPS_PER_KELVIN)
+    rounded[~seen] = np.nan
+    return rounded
+
+
+def _gridded_pass(
+    part: PlacedPass, layers: dict[tuple[str, str], np.ndarray], residuals: dict[str, float]
+) -> GriddedPass:
+    """Drops the cells with no value, which would otherwise hide another pass's."""
+    ground = part.ground
+    valued = np.any([np.isfinite(values) for (name, _), values in layers.items() if name == "tb"], axis=0)
+    kept = slice(None) if valued.all() else valued
+    along, across = ground.centres
+    off_centre = np.abs(across - np.interp(along, *part.observations.centre_line)).astype(np.float32)
+    return GriddedPass(
+        direction="A" if part.observations.ascending else "D",
+        cells=ground.cells[kept],
+        scan_time=np.floor(ground.scan_time[kept] * 8) / 8,
+        off_centre_km=off_centre[kept],
+        layers={key: values[kept] for key, values in layers.items()},
+        shifts=part.shifts,
+        residuals=residuals,
+    )
+
+
+def _select_channels(swath: Swath, labels: tuple[str, ...] | None) -> Swath:
+    if labels is None:
+        return swath
+    beams = []
+    for beam in swath.beams:
+        wanted = [i for i, channel in enumerate(beam.channels) if any(map(channel.answers_to, labels))]
+        if wanted:
+            beams.append(replace(beam, channels=tuple(beam.channels[i] for i in wanted), tb=beam.tb[wanted]))
+    if not beams:
+        raise InputError(f"--channels: {swath.name} has none of {', '.join(labels)}")
+    return replace(swath, beams=tuple(beams))
+
+
+def _check_size(swath: Swath, ground: Ground, settings: GridSettings) -> None:
+    variables = METHODS[settings.method].variables(ground.partition.classes)
+    values = len(ground.cells) * len(swath.channels) * len(variables)
+    if values > MAX_VALUES_PER_PASS:
+        raise InputError(
+            f"{swath.name}: on --grid {settings.grid.name} one pass gives {values:,} values, over the limit of "
+            f"{MAX_VALUES_PER_PASS:,}; use a coarser grid, --bbox, or fewer channels or classes"
+        )

@@ -1,0 +1,62 @@
+"""A granule's gridded values, held for the cells that it saw only."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import UTC, date, datetime
+from typing import Any
+
+import numpy as np
+
+from tbcore.sensors import Channel
+
+
+@dataclass(frozen=True, eq=False)
+class GriddedPass:
+    direction: str  # "A" or "D"
+    cells: np.ndarray  # cell numbers
+    scan_time: np.ndarray  # UTC seconds since 1970
+    off_centre_km: np.ndarray  # from the swath's centre line
+    layers: Mapping[tuple[str, str], np.ndarray]  # by variable and channel name; float32, NaN for no value
+    shifts: dict[str, Any]  # the geolocation shift applied, by channel name
+    residuals: dict[str, float]  # RMS misfit in K, by channel name
+
+    @property
+    def days(self) -> list[date]:
+        numbers = np.unique(self.scan_time // 86400)
+        return [datetime.fromtimestamp(number * 86400, UTC).date() for number in numbers]
+
+
+@dataclass(frozen=True, eq=False)
+class GriddedGranule:
+    name: str
+    sha256: str
+    sensor: str
+    platform: str
+    product: str
+    simulated: bool
+    channels: tuple[Channel, ...]
+    settings: dict[str, Any]  # from GridSettings.describe
+    passes: tuple[GriddedPass, ...]
+
+    def summary(self) -> dict[str, Any]:
+        """JSON values for monitoring."""
+        passes = [
+            {
+                "direction": part.direction,
+                "days": [day.isoformat() for day in part.days],
+                "cells": len(part.cells),
+                "shifts": part.shifts,
+                "residuals": part.residuals,
+            }
+            for part in self.passes
+        ]
+        shifts = [shift["largest_km"] for part in self.passes for shift in part.shifts.values()]
+        return {
+            "cells": sum(len(part.cells) for part in self.passes),
+            "days": sorted({day.isoformat() for part in self.passes for day in part.days}),
+            "largest_shift_km": max(shifts, default=None),
+            "largest_residual_k": max(
+                (rms for part in self.passes for rms in part.residuals.values()), default=None
+            ),
+            "passes": passes,
+        }

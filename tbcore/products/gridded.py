@@ -1,0 +1,180 @@
+"""Turns a composite into a gridded NetCDF file or an xarray dataset."""
+
+import math
+import zlib
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import h5py
+import netCDF4
+import numpy as np
+
+from tbcore.errors import InputError
+from tbcore.files import PathLike, atomic_output
+from tbcore.geometry.cell_classes import class_fractions, classify_cells
+from tbcore.gridding.composite import Composite
+from tbcore.gridding.methods import METHODS
+from tbcore.products.gridded_layout import Variable, global_attributes, map_variables, small_variables
+from tbcore.products.netcdf import CHUNK_CELLS, NETCDF_LOCK, with_encodings
+from tbcore.threads import ordered_map
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+MAX_DATASET_BYTES = 8_000_000_000
+
+Chunk = tuple[str, tuple[int, ...], bytes]  # variable, offset, compressed values
+
+
+class _Layer(NamedTuple):
+    variable: str
+    offset: tuple[int, ...]  # on the dimensions before y and x
+    gather: Callable[[], np.ndarray]  # the values at Composite.index
+
+
+def _layers(composite: Composite, classes: tuple[str, ...]) -> Iterator[_Layer]:
+    for name in METHODS[composite.settings.method].variables(classes):
+        for number, channel in enumerate(composite.channels):
+            yield _Layer(name, (number, 0), partial(composite.layer, name, channel.name))
+    yield _Layer("scan_time", (0,), lambda: composite.scan_time)
+    yield _Layer("ascending", (0,), lambda: composite.ascending)
+
+
+def _fraction_rows(composite: Composite, top: int) -> dict[str, np.ndarray]:
+    """Each class's share in one chunk's height of the window, seen or not."""
+    window, partition = composite.window, composite.settings.load_partition()
+    rows = np.arange(window.row_start, window.row_stop)[top : top + CHUNK_CELLS, None]
+    cells = rows * window.grid.columns + np.arange(window.column_start, window.column_stop)
+    shares = class_fractions(len(partition.classes), *classify_cells(partition, window.grid, cells.ravel()))
+    return {
+        f"{name}_fraction": share.reshape(cells.shape)
+        for name, share in zip(partition.classes, shares, strict=True)
+    }
+
+
+def _sizes(composite: Composite) -> dict[str, int]:
+    rows, columns = composite.window.shape
+    return {"channel": len(composite.channels), "time": 1, "y": rows, "x": columns}
+
+
+def gridded_dataset(composite: Composite) -> "xr.Dataset":
+    """What ``write_gridded`` writes, in memory and decoded."""
+    import xarray as xr
+
+    classes, sizes = composite.settings.load_partition().classes, _sizes(composite)
+    maps = map_variables(composite, classes)
+    shapes = {
+        name: [sizes[dimension] for dimension in variable.dimensions] for name, variable in maps.items()
+    }
+    if (size := 4 * sum(map(math.prod, shapes.values()))) > MAX_DATASET_BYTES:
+        raise InputError(
+            f"--grid: the result would take {size / 1e9:.0f} GB of memory, over the limit of "
+            f"{MAX_DATASET_BYTES / 1e9:.0f} GB; choose a box or fewer channels, or write a file with 'tbgrid grid'"
+        )
+    values = {name: np.full(shapes[name], variable.fill) for name, variable in maps.items()}
+    for name, offset, gather in _layers(composite, classes):
+        values[name][offset].ravel()[composite.index] = gather()
+    for top in range(0, sizes["y"], CHUNK_CELLS):
+        for name, rows in _fraction_rows(composite, top).items():
+            values[name][top : top + CHUNK_CELLS] = rows
+    variables = {
+        name: (v.dimensions, v.values, v.attributes) for name, v in small_variables(composite).items()
+    }
+    variables |= {
+        name: (v.dimensions, values[name], {**v.attributes, "_FillValue": v.fill}) for name, v in maps.items()
+    }
+    return with_encodings(xr.decode_cf(xr.Dataset(variables, attrs=global_attributes(composite))).load())
+
+
+def write_gridded(composite: Composite, path: PathLike, workers: int = 1) -> None:
+    """The NetCDF library lays the file out; the maps' chunks are compressed here.
+
+    That way several cores can compress, and chunks with no data cost nothing.
+    """
+    classes = composite.settings.load_partition().classes
+    maps = map_variables(composite, classes)
+    chunker = _Chunker(composite)
+    jobs: list[Callable[[], list[Chunk]]] = [
+        partial(chunker.sparse, layer, maps[layer.variable].fill) for layer in _layers(composite, classes)
+    ]
+    jobs += [partial(chunker.fractions, top) for top in range(0, composite.window.shape[0], CHUNK_CELLS)]
+    with atomic_output(path) as temporary:
+        try:
+            _lay_out(temporary, composite, {**small_variables(composite), **maps}, chunker.shape)
+        except RuntimeError as error:  # how the library reports a full disk
+            raise OSError(f"{path}: could not be written ({error})") from error
+        with temporary.open("r+b") as stream, h5py.File(stream, "r+") as file:
+            datasets = {name: file[name].id for name in maps}
+            for chunks in ordered_map(lambda job: job(), jobs, workers):
+                for name, offset, compressed in chunks:
+                    datasets[name].write_direct_chunk(offset, compressed)
+
+
+def _lay_out(
+    path: Path, composite: Composite, variables: dict[str, Variable], chunk: tuple[int, int]
+) -> None:
+    with NETCDF_LOCK, netCDF4.Dataset(path, "w", format="NETCDF4") as file:
+        file.setncatts(global_attributes(composite))
+        for name, size in _sizes(composite).items():
+            file.createDimension(name, size)
+        for name, (dimensions, attributes, values, fill) in variables.items():
+            if values is None:
+                chunks = (1,) * (len(dimensions) - 2) + chunk
+                variable = file.createVariable(
+                    name,
+                    fill.dtype,
+                    dimensions,
+                    "zlib",
+                    complevel=1,
+                    shuffle=True,
+                    chunksizes=chunks,
+                    fill_value=fill,
+                )
+            else:
+                variable = file.createVariable(
+                    name, str if values.dtype == object else values.dtype, dimensions
+                )
+                variable[...] = values
+            variable.setncatts(attributes)
+
+
+class _Chunker:
+    """Cuts maps into chunks, filtered as HDF5 would: bytes shuffled, then deflated."""
+
+    def __init__(self, composite: Composite) -> None:
+        self._composite = composite
+        rows, columns = composite.window.shape
+        self.shape = height, width = min(rows, CHUNK_CELLS), min(columns, CHUNK_CELLS)
+        row, column = np.divmod(composite.index, columns)
+        number = row // height * columns + column // width
+        used = np.bincount(number) > 0
+        self._corners = [(int(n // columns * height), int(n % columns * width)) for n in np.flatnonzero(used)]
+        self._slots = (np.cumsum(used) - 1)[number] * (height * width) + row % height * width + column % width
+
+    def sparse(self, layer: _Layer, fill: Any) -> list[Chunk]:
+        blocks = np.full((len(self._corners), *self.shape), fill)
+        blocks.ravel()[self._slots] = layer.gather()
+        empty = np.isnan(blocks).all(axis=(1, 2))
+        return [
+            (layer.variable, layer.offset + corner, _compress(block))
+            for corner, block, skip in zip(self._corners, blocks, empty, strict=True)
+            if not skip
+        ]
+
+    def fractions(self, top: int) -> list[Chunk]:
+        height, width = self.shape
+        chunks = []
+        for name, rows in _fraction_rows(self._composite, top).items():
+            padded = np.pad(rows, ((0, height - len(rows)), (0, -rows.shape[1] % width)))
+            for left in range(0, padded.shape[1], width):
+                chunks.append((name, (top, left), _compress(padded[:, left : left + width])))
+        return chunks
+
+
+def _compress(block: np.ndarray) -> bytes:
+    shuffled = np.ascontiguousarray(block).view(np.uint8).reshape(-1, block.itemsize).T
+    # Shuffled bytes are either runs or noise, so a search for longer matches gains nothing.
+    compressor = zlib.compressobj(1, strategy=zlib.Z_RLE)
+    return compressor.compress(np.ascontiguousarray(shuffled).data) + compressor.flush()

@@ -1,0 +1,183 @@
+"""The variables and attributes of a gridded file, apart from how it is written."""
+
+import json
+from datetime import UTC, date, datetime
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tbcore.geometry.grids import Window
+from tbcore.gridding.composite import Composite
+from tbcore.gridding.methods import METHODS
+from tbcore.gridding.settings import ALGORITHM_VERSION
+from tbcore.products.netcdf import TIME_ATTRIBUTES, derived_attributes, iso_time
+
+
+class Variable(NamedTuple):
+    dimensions: tuple[str, ...]
+    attributes: dict[str, Any]
+    values: np.ndarray | None = None  # None for a map, whose values are gathered later
+    fill: Any = None  # a map's missing value, which also gives its type
+
+
+def small_variables(composite: Composite) -> dict[str, Variable]:
+    def per_channel(field: str, long_name: str, units: str, **more: str) -> Variable:
+        values = np.array([getattr(channel, field) for channel in composite.channels], float)
+        attributes = {"long_name": long_name, "units": units, "coverage_content_type": "referenceInformation"}
+        return Variable(("channel",), {**attributes, **more}, values)
+
+    if composite.day is None:
+        time, meaning = np.floor(composite.scan_time.min()), "time of the first observation"
+    else:
+        time, meaning = (composite.day - date(1970, 1, 1)).days * 86400, "start of the UTC day"
+    names = np.array([channel.name for channel in composite.channels], object)
+    time_attributes = {"standard_name": "time", "long_name": meaning, "axis": "T", **TIME_ATTRIBUTES}
+    return {
+        "time": Variable(("time",), time_attributes, np.array([time], float)),
+        **_grid_variables(composite.window),
+        "channel_name": Variable(
+            ("channel",),
+            {"long_name": "frequency in GHz and polarisation", "standard_name": "sensor_band_identifier"},
+            names,
+        ),
+        "frequency": per_channel(
+            "frequency_ghz",
+            "centre frequency",
+            "GHz",
+            standard_name="sensor_band_central_radiation_frequency",
+        ),
+        "incidence": per_channel(
+            "incidence", "incidence angle", "degree", standard_name="sensor_zenith_angle"
+        ),
+        "footprint_across_look_km": per_channel("across_look_km", "3 dB footprint across the look", "km"),
+        "footprint_along_look_km": per_channel("along_look_km", "3 dB footprint along the look", "km"),
+    }
+
+
+def _grid_variables(window: Window) -> dict[str, Variable]:
+    def axis(letter: str, geographic_name: str, geographic_units: str) -> Variable:
+        geographic = window.grid.is_geographic
+        name = geographic_name if geographic else f"projection_{letter}_coordinate"
+        attributes = {
+            "standard_name": name,
+            "long_name": f"{geographic_name if geographic else letter} of the cell's centre",
+            "units": geographic_units if geographic else "m",
+            "axis": letter.upper(),
+        }
+        return Variable((letter,), attributes, getattr(window, letter))
+
+    a, b, c, d, e, f = window.transform
+    mapping = {
+        **window.grid.crs.to_cf(),
+        "long_name": window.grid.name,
+        # GDAL cannot tell the cell size from the coordinates of a single row or column.
+        "GeoTransform": " ".join(map(repr, (c, a, b, f, d, e))),
+    }
+    return {
+        "y": axis("y", "latitude", "degrees_north"),
+        "x": axis("x", "longitude", "degrees_east"),
+        "crs": Variable((), mapping, np.array(0, np.int32)),
+    }
+
+
+def map_variables(composite: Composite, classes: tuple[str, ...]) -> dict[str, Variable]:
+    def as_map(dimensions: tuple[str, ...], fill: Any, content: str, **attributes: Any) -> Variable:
+        attributes.update(grid_mapping="crs", coverage_content_type=content)
+        return Variable((*dimensions, "y", "x"), attributes, fill=fill)
+
+    variables = {}
+    names = METHODS[composite.settings.method].variables(classes)
+    for name in names:
+        temperature = name.removesuffix("_uncertainty")
+        part = "the whole cell" if temperature == "tb" else f"the {temperature[3:]} in the cell"
+        common = {"units": "K", "coordinates": "channel_name"}
+        if name == temperature:
+            ancillary = (
+                {"ancillary_variables": f"{name}_uncertainty"} if f"{name}_uncertainty" in names else {}
+            )
+            variables[name] = as_map(
+                ("channel", "time"), np.float32("nan"), "physicalMeasurement",
+                standard_name="brightness_temperature", long_name=f"brightness temperature of {part}",
+                units_metadata="temperature: on_scale", **common, **ancillary,
+            )  # fmt: skip
+        else:
+            variables[name] = as_map(
+                ("channel", "time"), np.float32("nan"), "qualityInformation",
+                standard_name="brightness_temperature standard_error",
+                long_name=f"standard deviation of the brightness temperature of {part}",
+                units_metadata="temperature: difference", **common,
+            )  # fmt: skip
+    for name in classes:
+        variables[f"{name}_fraction"] = as_map(
+            (), np.float32("nan"), "auxiliaryInformation",
+            standard_name="land_area_fraction" if name == "land" else "area_fraction",
+            long_name=f"share of the cell that is {name}", units="1",
+        )  # fmt: skip
+    variables["scan_time"] = as_map(
+        ("time",), np.float64("nan"), "auxiliaryInformation",
+        standard_name="time", long_name="when the cell was seen", **TIME_ATTRIBUTES,
+    )  # fmt: skip
+    variables["ascending"] = as_map(
+        ("time",), np.int8(-1), "auxiliaryInformation",
+        standard_name="status_flag", long_name="direction of the pass that saw the cell",
+        flag_values=np.array([0, 1], np.int8), flag_meanings="descending ascending",
+    )  # fmt: skip
+    return variables
+
+
+def global_attributes(composite: Composite) -> dict[str, Any]:
+    settings, granules = composite.settings, composite.granules
+    sensor = granules[0].sensor.upper()
+    reference = METHODS[settings.method].reference
+    partition = (
+        "GSHHG 2.3.6 (Wessel and Smith 1996)" if settings.partition is None else settings.partition.name
+    )
+    shifts = [
+        {"input": granule.name, "direction": source.direction, "channels": source.shifts}
+        for granule, source, _ in composite.contributions
+    ]
+    provenance = {
+        "project": "tbgrid",
+        "processing_level": "Level 3",
+        "cdm_data_type": "Grid",
+        "sensor": sensor,
+        "instrument": sensor,
+        "platform": ", ".join(sorted({granule.platform for granule in granules})) or "unknown",
+        "source": ", ".join(sorted({granule.product for granule in granules})),
+        "simulated": str(any(granule.simulated for granule in granules)).lower(),
+        "references": "Grimson et al. (2018), doi:10.1109/TGRS.2018.2866196",
+        "comment": f"Classes of ground are from {partition}.",
+        "tbgrid_settings": json.dumps({**settings.describe(), "algorithm_version": ALGORITHM_VERSION}),
+        "tbgrid_inputs": json.dumps(
+            [{"name": granule.name, "sha256": granule.sha256} for granule in granules]
+        ),
+        "tbgrid_geolocation_shifts": json.dumps(shifts),
+    }
+    return derived_attributes(
+        {**provenance, **_coverage(composite)},
+        title=f"{sensor} brightness temperatures on {settings.grid.name}",
+        summary=f"{sensor} brightness temperatures, gridded on {settings.grid.name} by {reference}.",
+        keywords="brightness temperature, passive microwave, radiometer, coast",
+    )
+
+
+def _coverage(composite: Composite) -> dict[str, Any]:
+    west, south, east, north = composite.window.bounds()
+    times = composite.scan_time
+    start, end = (datetime.fromtimestamp(int(seconds), UTC) for seconds in (times.min(), times.max()))
+    duration = f"PT{(end - start).total_seconds():.0f}S"
+    ring = ((south, west), (north, west), (north, east), (south, east), (south, west))
+    return {
+        "geospatial_lat_min": south,
+        "geospatial_lat_max": north,
+        "geospatial_lon_min": west,
+        "geospatial_lon_max": east,
+        "geospatial_lat_units": "degrees_north",
+        "geospatial_lon_units": "degrees_east",
+        "geospatial_bounds": f"POLYGON (({', '.join(f'{lat} {lon}' for lat, lon in ring)}))",
+        "geospatial_bounds_crs": "EPSG:4326",
+        "time_coverage_start": iso_time(start),
+        "time_coverage_end": iso_time(end),
+        "time_coverage_duration": duration,
+        "time_coverage_resolution": duration if composite.day is None else "P1D",
+    }
