@@ -62,13 +62,15 @@ def read_table(path: PathLike, expected: Collection[str] | Recogniser, wanted: s
     return table
 
 
-def _best_header(lines: Lines, recognise: Recogniser) -> tuple[int, int]:
-    """The most known names in one of the first rows, and minus that row's line number."""
-    scores = (
-        (sum(recognise(column_key(cell)) for cell in row[:MAX_COLUMNS] if len(str(cell)) < 200), -number)
-        for number, row in islice(lines, _HEADER_WITHIN_ROWS)
-    )
-    return max(scores, default=(0, 0))
+def _best_header(lines: Lines, recognise: Recogniser) -> tuple[float, int]:
+    """How like a header the best of the first rows is (0: not at all), and minus its line number."""
+
+    def score(row: list[Cell]) -> float:
+        names = [column_key(cell) for cell in row[:MAX_COLUMNS] if cell and len(str(cell)) < 200]
+        # A known name alone on its line may be a title.
+        return sum(map(recognise, names)) / (1 if len(names) > 1 else 2)
+
+    return max(((score(row), -number) for number, row in islice(lines, _HEADER_WITHIN_ROWS)), default=(0, 0))
 
 
 def _assemble(path: Path, lines: Lines, header_line: int) -> Table:

@@ -1,0 +1,68 @@
+"""``tbgrid retrieve``."""
+
+from typing import Any
+
+import click
+
+from flows.cli.options import retrieval_options
+from flows.cli.progress import progress_bar
+from tbcore.files import check_output
+
+_ADVICE = {
+    "no_temperature": "give surface_temperature with --ancillary, or as a column",
+    "water_in_footprint": "grid with --method stat to take the water out",
+}
+
+
+@click.command("retrieve")
+@click.argument("file")
+@click.option(
+    "--out", required=True, metavar="FILE", help="NetCDF for a gridded file; CSV or xlsx for a table."
+)
+@retrieval_options
+@click.option("--indices", is_flag=True, help="Also write the polarisation and frequency indices.")
+@click.option("--sharpen", is_flag=True, help="Sharpen C band with Ka band (SFIM).")
+@click.option("--snow-class", default="tundra", show_default=True, help="Sturm's class, for snow density.")
+@click.option(
+    "--class", "surface_class", metavar="NAME", help="One class of your partition.  [default: land]"
+)
+@click.option("--threshold", metavar="NAME=VALUE", multiple=True, help="A mask's threshold; repeatable.")
+def retrieve_command(
+    file: str,
+    out: str,
+    algorithm: str | None,
+    ancillary: str | None,
+    model: tuple[str, ...],
+    threshold: tuple[str, ...],
+    **options: Any,
+) -> int:
+    """Retrieve soil moisture, plant water and snow from a gridded file or a table.
+
+    The algorithms are hydroalgo (the default from C to Ka band), lprm, chang, kelly, smap-dca (the default at
+    L band), smap-sca-v and smap-sca-h. Of several, such as lprm,kelly, the first to offer a variable gives
+    it.
+    """
+    from tbcore.retrievals.api import run_retrieval
+    from tbcore.retrievals.options import settings_from_options
+
+    check_output(out, model)
+    thresholds = dict(setting.partition("=")[::2] for setting in threshold)
+    settings = settings_from_options(algorithm, model, thresholds=thresholds, **options)
+    with progress_bar("Retrieving") as progress:
+        report = run_retrieval(file, out, settings, [ancillary] if ancillary else [], progress)[1]
+    for variable, name in report.algorithms.items():
+        click.echo(
+            f"{variable}: "
+            + (f"{report.values[variable]:,} values by {name}" if name else "channels are lacking")
+        )
+    if report.flags:
+        click.echo("flags: " + ", ".join(f"{meaning} {count:,}" for meaning, count in report.flags.items()))
+    click.echo(out)
+    advice = [
+        f"{report.flags[flag]:,} flagged {flag}: {cure}"
+        for flag, cure in _ADVICE.items()
+        if report.flags[flag]
+    ]
+    for message in report.messages + advice:
+        click.echo(f"tbgrid: {message}", err=True)
+    return 1 if report.bad_rows else 0

@@ -1,0 +1,62 @@
+"""``tbgrid train``."""
+
+from typing import TYPE_CHECKING
+
+import click
+
+from flows.cli.progress import progress_bar
+from tbcore.files import check_output
+
+if TYPE_CHECKING:
+    from tbcore.retrievals.network import Model
+
+
+@click.command("train")
+@click.argument("product")
+@click.option("--out", required=True, metavar="FILE.nc", help="The model to write, for --model.")
+@click.option(
+    "--table", metavar="FILE", help="Your own measurements, with the target under its variable name."
+)
+@click.option("--cases", type=click.IntRange(500, 200_000), help="Simulated cases per network.")
+@click.option(
+    "--restarts", type=click.IntRange(1, 50), default=5, show_default=True, help="Fits to choose from."
+)
+@click.option("--seed", type=click.IntRange(min=0), default=0, show_default=True, help="Decides every draw.")
+def train_command(
+    product: str, out: str, table: str | None, cases: int | None, restarts: int, seed: int
+) -> int:
+    """Train a product's networks on simulations, and on local measurements if given.
+
+    PRODUCT is soil-moisture, pwc or snow-depth, or one of the sar-* products; a wrong name lists them all.
+    """
+    from tbcore.retrievals.model_file import shipped_model, write_model
+    from tbcore.retrievals.trainable import product_named
+    from tbcore.retrievals.training import train
+    from tbcore.tables import read_table
+
+    chosen = product_named(product)
+    check_output(out, [table] if table else [])
+    measurements = read_table(table, [chosen.variable]) if table else None
+    base = shipped_model(chosen.name) if table else None
+    with progress_bar("Training") as progress:
+        model = train(
+            chosen, measurements, base=base, cases=cases, restarts=restarts, seed=seed, progress=progress
+        )
+    write_model(model, out)
+    _print_scores(model, with_table=bool(table))
+    click.echo(out)
+    for message in measurements.messages() if measurements else []:
+        click.echo(f"tbgrid: {message}", err=True)
+    return 1 if measurements and measurements.problems else 0
+
+
+def _print_scores(model: "Model", with_table: bool) -> None:
+    click.echo(f"RMS error of {model.variable} in the independent test, {model.units}:")
+    for name, network in model.networks.items():
+        line = f"  {name} ({'+'.join(map(str, network.hidden))} neurons): "
+        line += f"{network.scores['independent_rmse']:.3g} on simulations"
+        if network.measurements:
+            line += f", {network.scores['measured_rmse']:.3g} on a fifth of {network.measurements} rows"
+        elif with_table:
+            line += "; kept as shipped, for the table has too few rows for it"
+        click.echo(line)

@@ -1,0 +1,171 @@
+"""The retrieval file: its variables, and writing it strip by strip."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import netCDF4
+import numpy as np
+import xarray as xr
+
+from tbcore.files import PathLike, atomic_output
+from tbcore.products.netcdf import (
+    CHUNK_CELLS,
+    NETCDF_LOCK,
+    TIME_ATTRIBUTES,
+    derived_attributes,
+    with_encodings,
+)
+from tbcore.retrievals.flags import Flag, meanings
+
+# Units, long name and CF standard name, where there is one.
+_RETRIEVED = {
+    "soil_moisture": ("m3 m-3", "surface soil moisture", "volume_fraction_of_condensed_water_in_soil"),
+    "plant_water_content": ("kg m-2", "plant water content", "canopy_water_amount"),
+    "vegetation_optical_depth": ("1", "microwave optical depth of the vegetation at nadir", None),
+    "snow_depth": ("cm", "snow depth", "surface_snow_thickness"),
+    "snow_water_equivalent": ("mm", "snow water equivalent", "lwe_thickness_of_surface_snow_amount"),
+}
+_CONTEXT = {
+    "land_fraction": {
+        "standard_name": "land_area_fraction",
+        "long_name": "share of the cell that is land",
+        "units": "1",
+    },
+    "scan_time": {"standard_name": "time", "long_name": "when the cell was seen", **TIME_ATTRIBUTES},
+}
+_TYPES = {"retrieval_flag": np.int32, "scan_time": np.float64}
+
+Attributes = dict[str, Any]
+Strips = Iterable[tuple[slice, Mapping[str, np.ndarray]]]
+
+
+def describe_results(methods: Mapping[str, str], indices: Mapping[str, str]) -> dict[str, Attributes]:
+    """The attributes of each result, from the method of each variable and the formula of each index."""
+    described: dict[str, Attributes] = {}
+    for name, method in methods.items():
+        units, long_name, standard_name = _RETRIEVED[name]
+        described[name] = {
+            "long_name": long_name,
+            "units": units,
+            "source": method,
+            "ancillary_variables": f"{name}_uncertainty retrieval_flag",
+            "coverage_content_type": "modelResult",
+            **({"standard_name": standard_name} if standard_name else {}),
+        }
+        described[f"{name}_uncertainty"] = {
+            "long_name": f"standard deviation of the {long_name}",
+            "units": units,
+            "coverage_content_type": "qualityInformation",
+            **({"standard_name": f"{standard_name} standard_error"} if standard_name else {}),
+        }
+    for name, formula in indices.items():
+        long_name = f"{name.split('_')[0]} index {formula}"
+        described[name] = {
+            "long_name": long_name,
+            "units": "1",
+            "coverage_content_type": "physicalMeasurement",
+        }
+    described["retrieval_flag"] = {
+        "standard_name": "status_flag",
+        "long_name": "why a value is missing or doubtful",
+        "flag_masks": np.array(list(Flag), np.int32),
+        "flag_meanings": " ".join(meanings(sum(Flag))),
+        "coverage_content_type": "qualityInformation",
+    }
+    return described
+
+
+@dataclass(frozen=True)
+class LandFile:
+    """A retrieval file on the grid of ``gridded``. Strips bring the results, land_fraction and scan_time."""
+
+    gridded: xr.Dataset
+    results: Mapping[str, Attributes]
+    provenance: Attributes
+
+    def to_dataset(self, strips: Strips) -> xr.Dataset:
+        dataset = self._frame()
+        maps = {
+            name: xr.Variable(
+                dims, np.empty([dataset.sizes[d] for d in dims], _TYPES.get(name, np.float32)), attrs
+            )
+            for name, (dims, attrs) in self._maps().items()
+        }
+        for rows, values in strips:
+            for name, variable in maps.items():
+                variable.values[..., rows, :] = _stored(values[name])
+        return with_encodings(dataset.assign(xr.decode_cf(xr.Dataset(maps)).load().data_vars))
+
+    def write(self, strips: Strips, path: PathLike) -> None:
+        with atomic_output(path) as temporary:
+            try:
+                with NETCDF_LOCK:
+                    with_encodings(self._frame()).to_netcdf(temporary, engine="netcdf4")
+                    file = netCDF4.Dataset(temporary, "a")
+                try:
+                    self._fill(file, strips)
+                finally:
+                    with NETCDF_LOCK:
+                        file.close()
+            except RuntimeError as error:  # how the library reports a full disk
+                raise OSError(f"{path}: could not be written ({error})") from error
+
+    def _fill(self, file: netCDF4.Dataset, strips: Strips) -> None:
+        with NETCDF_LOCK:
+            for name, (dims, attrs) in self._maps().items():
+                variable = file.createVariable(
+                    name,
+                    _TYPES.get(name, np.float32),
+                    dims,
+                    "zlib",
+                    complevel=1,
+                    chunksizes=[min(len(file.dimensions[dim]), CHUNK_CELLS) for dim in dims],
+                    fill_value=None if name == "retrieval_flag" else np.nan,
+                    chunk_cache=2**20,
+                )
+                variable.setncatts(attrs)
+        for rows, values in strips:
+            with NETCDF_LOCK:
+                for name, array in values.items():
+                    file[name][..., rows, :] = _stored(array)
+
+    def _maps(self) -> dict[str, tuple[tuple[str, ...], Attributes]]:
+        dims = (
+            ("time", "y", "x")
+            if "time" in self.gridded.dims and "time" in self.gridded.coords
+            else ("y", "x")
+        )
+        mapping = {"grid_mapping": "crs"} if "crs" in self.gridded.variables else {}
+        context = {
+            name: {**attrs, "coverage_content_type": "auxiliaryInformation"}
+            for name, attrs in _CONTEXT.items()
+        }
+        return {
+            name: (("y", "x") if name == "land_fraction" else dims, attrs | mapping)
+            for name, attrs in {**self.results, **context}.items()
+        }
+
+    def _frame(self) -> xr.Dataset:
+        """Coordinates and global attributes."""
+        source = self.gridded
+        with NETCDF_LOCK:
+            kept = {
+                name: source.variables[name].compute()
+                for name in ("time", "y", "x", "crs")
+                if name in source.variables
+            }
+        sensor = source.attrs.get("sensor", "radiometer")
+        quantities = ", ".join(_RETRIEVED[name][1] for name in self.results if name in _RETRIEVED)
+        attributes = derived_attributes(
+            {**source.attrs, **self.provenance},
+            title=f"{sensor} retrievals over land",
+            summary=f"Retrieved from gridded {sensor} brightness temperatures: {quantities}. "
+            "Each variable's source attribute names its method.",
+            keywords=f"{quantities}, passive microwave",
+        )
+        return xr.Dataset(kept, attrs=attributes)
+
+
+def _stored(values: np.ndarray) -> np.ndarray:
+    return (values - np.datetime64(0, "s")) / np.timedelta64(1, "s") if values.dtype.kind == "M" else values

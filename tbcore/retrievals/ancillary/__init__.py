@@ -1,0 +1,5 @@
+"""Temperature, vegetation and soil data from SMAP granules, rasters or AMSR2 products, sampled at pixels."""
+
+from tbcore.retrievals.ancillary.sampling import Ancillaries, days_covered, open_ancillaries
+
+__all__ = ["Ancillaries", "days_covered", "open_ancillaries"]

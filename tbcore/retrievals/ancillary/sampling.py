@@ -1,0 +1,186 @@
+"""Gives each pixel the best value that the ancillary files have of each field."""
+
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from datetime import date
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from tbcore.errors import InputError
+from tbcore.files import PathLike, check_input
+from tbcore.geometry.grids import KM_PER_DEGREE
+from tbcore.geometry.land_mask import is_land
+from tbcore.products.netcdf import NETCDF_LOCK
+from tbcore.retrievals.ancillary.raster_file import (
+    gridded_days,
+    product_snapshots,
+    raster_days,
+    raster_snapshots,
+)
+from tbcore.retrievals.ancillary.smap_granule import granule_days, is_smap_granule, smap_snapshots
+from tbcore.retrievals.ancillary.snapshot import FIELDS, TEMPERATURE, Snapshot
+from tbcore.retrievals.flags import Flag
+
+_FILL_RADII_KM = (5, 12, 22, 35, 50, 75)
+_COAST_RADII_KM = (4, 12, 25, 40)
+_BEARINGS = np.radians(np.arange(0, 360, 45))[:, None]
+# A snapshot's unsuitability is its distance in hours, plus these.
+_OTHER_PASS, _OTHER_DAY = 100.0, 1000.0
+_ACROSS_MIDNIGHT = np.timedelta64(2, "h")
+_OTHER_TIME_ERROR_K = 5.0  # assumed, for a temperature from AMSR2 or from the other pass
+
+
+class _Points(NamedTuple):
+    lat: np.ndarray
+    lon: np.ndarray
+    time: np.ndarray
+    ascending: np.ndarray
+
+    def take(self, which: np.ndarray) -> "_Points":
+        return _Points(*(values[which] for values in self))
+
+    def ring(self, radius_km: float) -> "_Points":
+        """Eight points around each, on (bearing, point) flattened."""
+        degrees = radius_km / KM_PER_DEGREE
+        lat = np.clip(self.lat + degrees * np.cos(_BEARINGS), -90, 90)
+        lon = self.lon + degrees * np.sin(_BEARINGS) / np.maximum(np.cos(np.radians(self.lat)), 0.05)
+        repeated = (np.tile(values, len(_BEARINGS)) for values in (self.time, self.ascending))
+        return _Points(lat.ravel(), (lon.ravel() + 180) % 360 - 180, *repeated)
+
+
+@dataclass
+class Ancillaries:
+    snapshots: list[Snapshot] = field(default_factory=list)
+    from_amsr2: list[Snapshot] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    def sample(
+        self,
+        wanted: Collection[str],
+        lat: np.ndarray,
+        lon: np.ndarray,
+        time: np.ndarray,
+        ascending: np.ndarray,
+    ) -> tuple[dict[str, np.ndarray], np.ndarray]:
+        """Those of the wanted fields that any file has, and the flags for how they were found."""
+        points = _Points(lat, lon, time, ascending)
+        fields = [name for name in wanted if any(name in snapshot.fields for snapshot in self.snapshots)]
+        values, cost = _best(self.snapshots, fields, points)
+        flags = Flag.ANCILLARY_FROM_NEIGHBOUR.where(
+            _fill_coasts(self.snapshots, fields, points, values, cost)
+        )
+        found = dict(zip(fields, values, strict=True))
+        if TEMPERATURE in wanted:
+            temperature = found.get(TEMPERATURE, np.full(lat.size, np.nan))
+            lacking = np.isnan(temperature)
+            other_pass = ~lacking & (
+                cost[fields.index(TEMPERATURE)] >= _OTHER_PASS if TEMPERATURE in found else False
+            )
+            temperature[lacking] = _best(self.from_amsr2, [TEMPERATURE], points.take(lacking))[0][0]
+            borrowed = lacking & np.isfinite(temperature)
+            flags |= Flag.TEMPERATURE_FROM_AMSR2.where(borrowed) | Flag.TEMPERATURE_FROM_OTHER_PASS.where(
+                other_pass
+            )
+            found[TEMPERATURE] = temperature
+            found[f"{TEMPERATURE}_uncertainty"] = _OTHER_TIME_ERROR_K * (borrowed | other_pass)
+        return found, flags
+
+
+def _unsuitability(snapshot: Snapshot, points: _Points) -> np.ndarray:
+    cost = np.zeros(points.lat.size)
+    if snapshot.time is not None:
+        cost += np.minimum(np.nan_to_num(np.abs(points.time - snapshot.time) / np.timedelta64(1, "h")), 48)
+    if snapshot.ascending is not None:
+        cost += _OTHER_PASS * (points.ascending != snapshot.ascending)
+    if snapshot.days is not None:
+        covered = np.isnat(points.time)
+        for day in map(np.datetime64, snapshot.days):
+            start, end = day - _ACROSS_MIDNIGHT, day + np.timedelta64(1, "D") + _ACROSS_MIDNIGHT
+            covered |= (points.time >= start) & (points.time < end)
+        cost += _OTHER_DAY * ~covered
+    return cost
+
+
+def _best(snapshots: list[Snapshot], fields: list[str], points: _Points) -> tuple[np.ndarray, np.ndarray]:
+    """On (field, point): the value from the most suitable snapshot that has one, and its unsuitability."""
+    values = np.full((len(fields), points.lat.size), np.nan)
+    # Another day's vegetation and soil will do, but never its temperature.
+    lowest = np.full_like(values, np.inf)
+    lowest[[name == TEMPERATURE for name in fields]] = _OTHER_DAY
+    for snapshot in snapshots:
+        rows = [row for row, name in enumerate(fields) if name in snapshot.fields]
+        cost = _unsuitability(snapshot, points)
+        asked = np.flatnonzero((cost < lowest[rows]).any(axis=0) & np.isfinite(points.lat + points.lon))
+        if asked.size:
+            with NETCDF_LOCK:
+                offered = snapshot.sample([fields[row] for row in rows], points.lat[asked], points.lon[asked])
+            for row, new in zip(rows, offered, strict=True):
+                better = np.isfinite(new) & (cost[asked] < lowest[row, asked])
+                values[row, asked[better]], lowest[row, asked[better]] = new[better], cost[asked[better]]
+    return values, lowest
+
+
+def _fill_coasts(
+    snapshots: list[Snapshot], fields: list[str], points: _Points, values: np.ndarray, cost: np.ndarray
+) -> np.ndarray:
+    """Fills gaps near water, in place, from the nearest ring that has values; returns where it did."""
+    filled = np.zeros(points.lat.size, bool)
+    gaps = np.flatnonzero(np.isnan(values).any(axis=0) & np.isfinite(points.lat + points.lon))
+    inland = is_land(points.lat[gaps], points.lon[gaps])
+    for radius in _COAST_RADII_KM:
+        ring = points.take(gaps[inland]).ring(radius)
+        inland[inland] = is_land(ring.lat, ring.lon).reshape(len(_BEARINGS), -1).all(axis=0)
+    gaps = gaps[~inland]
+    for radius in _FILL_RADII_KM:
+        if gaps.size == 0:
+            break
+        shape = len(fields), len(_BEARINGS), gaps.size
+        around, around_cost = (
+            part.reshape(shape) for part in _best(snapshots, fields, points.take(gaps).ring(radius))
+        )
+        bearing = around_cost.argmin(axis=1, keepdims=True)
+        for known, offered in ((cost, around_cost), (values, around)):
+            new = np.isnan(values[:, gaps]) & np.isfinite(around).any(axis=1)
+            known[:, gaps] = np.where(new, np.take_along_axis(offered, bearing, axis=1)[:, 0], known[:, gaps])
+        filled[gaps] |= new.any(axis=0)
+        gaps = gaps[np.isnan(values[:, gaps]).any(axis=0)]
+    return filled
+
+
+@contextmanager
+def open_ancillaries(paths: Sequence[PathLike], days: Collection[date]) -> Iterator[Ancillaries]:
+    """``days`` are those of the observations, if known."""
+    files, ancillaries, granules = ExitStack(), Ancillaries(), []
+    try:
+        with NETCDF_LOCK:
+            for path in map(check_input, paths):
+                if is_smap_granule(path):
+                    granules.append(path)
+                elif gridded_days(path) is not None:
+                    ancillaries.from_amsr2 += product_snapshots(path, files)
+                elif snapshots := raster_snapshots(path, days, files):
+                    ancillaries.snapshots += snapshots
+                else:
+                    raise InputError(f"{path}: has no layer with an ancillary's name: {', '.join(FIELDS)}")
+        ancillaries.snapshots += smap_snapshots(granules)
+        dated = [s.days for s in ancillaries.snapshots + ancillaries.from_amsr2 if TEMPERATURE in s.fields]
+        if days and dated and all(own is not None and own.isdisjoint(days) for own in dated):
+            ancillaries.notes.append(
+                f"--ancillary: its temperature is of {min(dated[0] or days)}, not of {min(days)}"
+            )
+        yield ancillaries
+    finally:
+        with NETCDF_LOCK:
+            files.close()
+
+
+def days_covered(path: PathLike) -> frozenset[date] | None:
+    """None for a file that serves every day, and no days for a file that holds no ancillary data."""
+    path = check_input(Path(path))
+    with NETCDF_LOCK:
+        if is_smap_granule(path):
+            return granule_days(path)
+        return gridded_days(path) or raster_days(path)

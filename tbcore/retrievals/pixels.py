@@ -1,0 +1,111 @@
+"""What every algorithm takes and gives: flat arrays of land pixels, whether from a grid or a table."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from tbcore.sensors import band_of, parse_channel
+
+# Where a sensor has two frequencies in a band, the nearer to these is the band's own.
+NOMINAL_GHZ = {"L": 1.41, "C": 6.925, "X": 10.65, "Ku": 18.7, "K": 23.8, "Ka": 36.5, "W": 89.0}
+TB_RANGE = (30.0, 400.0)
+DEFAULT_TB_UNCERTAINTY = 0.7
+
+
+def assign_bands(labels: Iterable[str]) -> dict[str, str]:
+    """The channel label for each key that algorithms ask by, such as ``KaV``. ``C2`` is a second C band."""
+    parsed = {label: channel for label in labels if (channel := parse_channel(label))}
+    keys = {}
+    for band, nominal in NOMINAL_GHZ.items():
+        frequencies = {ghz for ghz, _ in parsed.values() if band_of(ghz) == band}
+        ranked = sorted(frequencies, key=lambda ghz: abs(ghz - nominal))
+        for name, frequency in zip(("C", "C2") if band == "C" else (band,), ranked, strict=False):
+            keys |= {name + pol: label for label, (ghz, pol) in parsed.items() if ghz == frequency}
+    return keys
+
+
+def polarisation_index(v: np.ndarray, h: np.ndarray) -> np.ndarray:
+    return 2 * (v - h) / (v + h)
+
+
+@dataclass(frozen=True)
+class Pixels:
+    """``pixels["KaV"]`` is a brightness temperature; like an ancillary field, it is all NaN if absent."""
+
+    tb: Mapping[str, np.ndarray]
+    tb_uncertainty: Mapping[str, np.ndarray]
+    incidence: np.ndarray
+    ascending: np.ndarray
+    time: np.ndarray  # NaT if unknown
+    lat: np.ndarray  # NaN if unknown
+    ancillary: Mapping[str, np.ndarray] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return self.incidence.size
+
+    def __getitem__(self, key: str) -> np.ndarray:
+        values = self.tb.get(key, self.ancillary.get(key))
+        return np.full(len(self), np.nan, np.float32) if values is None else values
+
+    def get(self, key: str, default: float | np.ndarray) -> np.ndarray:
+        return np.where(np.isnan(self[key]), default, self[key])
+
+    def has(self, *keys: str) -> np.ndarray:
+        return np.logical_and.reduce([np.isfinite(self[key]) for key in keys])
+
+    def index(self, band: str) -> np.ndarray:
+        return polarisation_index(self[band + "V"], self[band + "H"])
+
+    def take(self, which: np.ndarray | slice) -> "Pixels":
+        def part(arrays: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+            return {key: values[which] for key, values in arrays.items()}
+
+        own = (values[which] for values in (self.incidence, self.ascending, self.time, self.lat))
+        return Pixels(part(self.tb), part(self.tb_uncertainty), *own, part(self.ancillary))  # type: ignore[call-arg]
+
+    def with_second_c_band(self, where: np.ndarray) -> "Pixels":
+        """These pixels, with the second C band in the place of the first where asked."""
+        if not where.any():
+            return self
+
+        def swapped(arrays: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+            both = [pol for pol in "VH" if f"C{pol}" in arrays and f"C2{pol}" in arrays]
+            return {**arrays, **{f"C{p}": np.where(where, arrays[f"C2{p}"], arrays[f"C{p}"]) for p in both}}
+
+        return replace(self, tb=swapped(self.tb), tb_uncertainty=swapped(self.tb_uncertainty))
+
+    def propagate(
+        self, function: Callable[["Pixels"], np.ndarray], keys: Iterable[str]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The function's value, and its deviation if the errors of the channels ``keys`` are independent."""
+        value = function(self)
+        variance = np.zeros_like(value)
+        for key in keys:
+            if key in self.tb:
+                # V up and H down, so that a small polarisation difference keeps its sign.
+                step = self.tb_uncertainty[key] * (1 if key.endswith("V") else -1)
+                variance += (function(replace(self, tb={**self.tb, key: self[key] + step})) - value) ** 2
+        return value, np.sqrt(variance)
+
+
+@dataclass(frozen=True)
+class Estimate:
+    value: np.ndarray
+    uncertainty: np.ndarray
+    flags: np.ndarray
+
+    @classmethod
+    def missing(cls, count: int) -> "Estimate":
+        return cls(*np.full((2, count), np.nan, np.float32), flags=np.zeros(count, np.int32))  # type: ignore[misc]
+
+    def put(self, where: np.ndarray, value: np.ndarray | float, uncertainty: np.ndarray | float) -> None:
+        self.value[where], self.uncertainty[where] = value, uncertainty
+
+    def flagged(self, flags: np.ndarray) -> "Estimate":
+        return replace(self, flags=self.flags | flags)
+
+    def removed(self, flags: np.ndarray) -> "Estimate":
+        """Missing wherever ``flags`` gives a reason."""
+        value, uncertainty = (np.where(flags, np.nan, array) for array in (self.value, self.uncertainty))
+        return Estimate(value, uncertainty, self.flags | flags)

@@ -1,0 +1,53 @@
+"""What the snow algorithms share: depth with its flags, and water equivalent by the density of Sturm 2010."""
+
+import numpy as np
+
+from tbcore.emission import Values
+from tbcore.retrievals.flags import Flag
+from tbcore.retrievals.pixels import Estimate, Pixels
+from tbcore.retrievals.screening import Screen
+
+# The largest and the initial density in g/cm3, and the rates of compaction per cm and per day.
+SNOW_CLASSES = {
+    "alpine": (0.5975, 0.2237, 0.0012, 0.0038),
+    "maritime": (0.5979, 0.2578, 0.0010, 0.0038),
+    "prairie": (0.5940, 0.2332, 0.0016, 0.0031),
+    "tundra": (0.3630, 0.2425, 0.0029, 0.0049),
+    "taiga": (0.2170, 0.2170, 0.0, 0.0),
+}
+THINNEST_SEEN_CM = 3.0
+_MIDWINTER_DAY = 32
+_DENSITY_RELATIVE_ERROR = 0.2  # assumed
+
+
+def density(depth_cm: Values, season_day: Values, snow_class: str) -> np.ndarray:
+    """Bulk density in g/cm3."""
+    largest, initial, per_cm, per_day = SNOW_CLASSES[snow_class]
+    return np.maximum(
+        (largest - initial) * (1 - np.exp(-per_cm * depth_cm - per_day * season_day)) + initial, 0.1
+    )
+
+
+def season_day(time: np.ndarray, lat: np.ndarray) -> np.ndarray:
+    """-92 on 1 October to 181 on 30 June, half a year later in the south; held at those ends in summer."""
+    day = np.where(lat < 0, time + np.timedelta64(183, "D"), time).astype("datetime64[D]")
+    year = (day + np.timedelta64(138, "D")).astype("datetime64[Y]")  # the season turns in mid-August
+    since_new_year = (day - year).astype(np.int64)
+    return np.where(np.isnat(time), _MIDWINTER_DAY, np.clip(since_new_year + (since_new_year >= 0), -92, 181))
+
+
+def formula_depth(depth: np.ndarray, noise: np.ndarray) -> Estimate:
+    """The depth from a fixed formula, whose own error is assumed to be half of it and at least 10 cm."""
+    uncertainty = np.where(depth == 0, THINNEST_SEEN_CM, np.hypot(noise, np.maximum(depth / 2, 10)))
+    return Estimate(depth, uncertainty, np.zeros(depth.size, np.int32))
+
+
+def snow_variables(depth: Estimate, pixels: Pixels, screen: Screen, snow_class: str) -> dict[str, Estimate]:
+    depth = depth.removed(Flag.RAIN.where(screen.rain))
+    depth = depth.flagged(Flag.SNOW.where(depth.value > 0))
+    mm_per_cm = 10 * density(depth.value, season_day(pixels.time, pixels.lat), snow_class)
+    uncertainty = mm_per_cm * np.hypot(depth.uncertainty, _DENSITY_RELATIVE_ERROR * depth.value)
+    return {
+        "snow_depth": depth,
+        "snow_water_equivalent": Estimate(mm_per_cm * depth.value, uncertainty, depth.flags),
+    }
