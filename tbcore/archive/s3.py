@@ -15,7 +15,8 @@ import boto3
 from botocore import exceptions
 from botocore.config import Config
 
-from tbcore.archive.stores import PIECE_BYTES, Conflict, Entry
+from tbcore.archive.sources import RemoteFile
+from tbcore.archive.stores import PIECE_BYTES, Conflict, Entry, offer
 from tbcore.errors import InputError, TbgridError, TransientError
 from tbcore.files import atomic_output, sha256_of
 
@@ -55,15 +56,20 @@ class S3Store:
         self.address = f"s3://{self.bucket}/{self.prefix}".rstrip("/")
 
     def entries(self, folder: str = "") -> Iterator[Entry]:
-        for page in self._pages(folder):
+        return self.starting_with(_as_folder(folder))
+
+    def starting_with(self, start: str) -> Iterator[Entry]:
+        for page in self._pages(start):
             for row in page.get("Contents", ()):
                 if not row["Key"].endswith("/"):
                     key = row["Key"].removeprefix(self.prefix)
                     yield Entry(key, row["Size"], row["LastModified"].timestamp(), row["ETag"].strip('"'))
 
     def folders(self, folder: str = "") -> list[str]:
-        rows = [row for page in self._pages(folder, Delimiter="/") for row in page.get("CommonPrefixes", ())]
-        return sorted(row["Prefix"].split("/")[-2] for row in rows)
+        pages = self._pages(_as_folder(folder), Delimiter="/")
+        return sorted(
+            row["Prefix"].split("/")[-2] for page in pages for row in page.get("CommonPrefixes", ())
+        )
 
     def read(self, key: str) -> tuple[bytes, str] | None:
         try:
@@ -121,12 +127,10 @@ class S3Store:
     def _at(self, key: str) -> dict[str, str]:
         return {"Bucket": self.bucket, "Key": self.prefix + key}
 
-    def _pages(self, folder: str, **options: str) -> Iterator[dict[str, Any]]:
-        with self._explained(folder):
+    def _pages(self, start: str, **options: str) -> Iterator[dict[str, Any]]:
+        with self._explained(start):
             paginator = _client().get_paginator("list_objects_v2")
-            yield from paginator.paginate(
-                Bucket=self.bucket, Prefix=self.prefix + _as_folder(folder), **options
-            )
+            yield from paginator.paginate(Bucket=self.bucket, Prefix=self.prefix + start, **options)
 
     def _metadata(self, key: str) -> dict[str, str] | None:
         try:
@@ -162,6 +166,17 @@ class S3Store:
             ) from None
         except (exceptions.BotoCoreError, ValueError) as error:
             raise InputError(f"{self.address}: {error}") from None
+
+
+def one_object(address: str) -> list[RemoteFile]:
+    """The object that an address names, followed by the other parts if it is a shapefile."""
+    folder, _, name = address.rpartition("/")
+    store, stem = S3Store(folder), name.removesuffix(".shp")
+    files = [offer(store, entry) for entry in store.starting_with(stem)]
+    parts = [file for file in files if file.name != name and file.name.rpartition(".")[0] == stem != name]
+    if not (named := [file for file in files if file.location == f"{store.address}/{name}"]):
+        raise InputError(f"{address}: no such file")
+    return named + parts
 
 
 def _as_folder(name: str) -> str:

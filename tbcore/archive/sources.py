@@ -13,6 +13,7 @@ from tbcore.errors import InputError, TbgridError, TransientError
 from tbcore.files import PathLike, atomic_output
 
 MAX_DOWNLOAD_BYTES = 4_000_000_000
+LONGEST_WAIT_SECONDS = 600  # however long a throttling server asks for
 # Each module has `open_source(address) -> Source`, which checks the address and makes no connection.
 _CATALOGUES = {"cmr": "tbcore.archive.cmr", "gportal": "tbcore.archive.gportal"}
 
@@ -48,6 +49,11 @@ def scheme_of(address: PathLike) -> str | None:
     return match[1].casefold() if match else None
 
 
+def absolute(address: PathLike) -> str:
+    """An address that means the same in any working folder."""
+    return str(address) if scheme_of(address) else str(Path(address).absolute())
+
+
 def open_source(address: PathLike) -> Source:
     from tbcore.archive.stores import StoreSource, open_store
 
@@ -56,6 +62,8 @@ def open_source(address: PathLike) -> Source:
         return import_module(_CATALOGUES[scheme]).open_source(str(address))
     if scheme not in (None, "s3"):
         raise InputError(f"{address}: a source is a folder, s3://BUCKET/PREFIX, cmr://NAME or gportal://L1B")
+    if not str(address).strip():
+        raise InputError("--source: is empty; name a folder or an address")
     if scheme is None and not Path(address).is_dir():
         raise InputError(f"{address}: {'is not a folder' if Path(address).exists() else 'no such folder'}")
     return StoreSource(open_store(address))

@@ -12,14 +12,14 @@ from pathlib import Path, PurePosixPath
 from typing import Protocol
 
 from tbcore.archive.sources import RemoteFile, scheme_of
-from tbcore.errors import InputError, TransientError
+from tbcore.errors import InputError, TbgridError
 from tbcore.files import PathLike, atomic_output, sha256_of
 
 PIECE_BYTES = 1 << 20
 WORK = "_work"  # everything in a destination that is not published lies under this name
 
 
-class Conflict(TransientError):
+class Conflict(TbgridError):
     """Another run changed the file after this one had read it."""
 
 
@@ -170,6 +170,10 @@ def _unless_absent(error: OSError) -> None:
         raise error
 
 
+def offer(store: Store, entry: Entry) -> RemoteFile:
+    return RemoteFile(entry.name, f"{store.address}/{entry.key}", entry.revision, entry.size)
+
+
 @dataclass(frozen=True)
 class StoreSource:
     """A store as a source. It has no catalogue, so it offers all its files for any day."""
@@ -177,11 +181,7 @@ class StoreSource:
     store: Store
 
     def find(self, first: date, last: date) -> list[RemoteFile]:
-        return [
-            RemoteFile(entry.name, f"{self.store.address}/{entry.key}", entry.revision, entry.size)
-            for entry in self.store.entries()
-            if not entry.name.startswith(".")
-        ]
+        return [offer(self.store, entry) for entry in self.store.entries() if not entry.name.startswith(".")]
 
     def read(self, file: RemoteFile) -> Iterator[bytes]:
         return self.store.stream(file.location.removeprefix(f"{self.store.address}/"))

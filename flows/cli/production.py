@@ -1,0 +1,115 @@
+"""tbgrid daily, backfill and poll."""
+
+import logging
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import click
+
+from flows.cli.options import Command, gridding_options, retrieval_options, workers_option
+from tbcore.gridding.methods import PARAMETERS
+
+DEST_HELP = "A folder or s3://BUCKET/PREFIX."
+
+
+def _production_options(*own: Callable[[Any], Any]) -> Callable[[Command], Command]:
+    options = (
+        click.option("--sensor", required=True, help="amsr2, amsr3, smap, or a CF swath file's sensor."),
+        *own,
+        click.option("--source", required=True, help=f"{DEST_HELP[:-1]}, cmr://SHORT_NAME or gportal://L1B."),
+        click.option("--dest", required=True, help=DEST_HELP),
+        gridding_options,
+        retrieval_options,
+        click.option(
+            "--region", multiple=True, metavar="NAME=PREDICTORS", help="Downscale there; repeatable."
+        ),
+        workers_option,
+        click.option("--reprocess", is_flag=True, help="Replace days that were made with other settings."),
+        click.option("--keep-work-days", type=int, help="Days to keep gridded granules.  [default: 30]"),
+        click.option("--dry-run", is_flag=True, help="Say what would be done, and change nothing."),
+    )
+
+    def decorate(command: Command) -> Command:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return decorate
+
+
+@click.command("daily")
+@_production_options(
+    click.option("--date", required=True, metavar="DAY", help="The UTC day, as YYYY-MM-DD or 'yesterday'."),
+    click.option("--trailing-days", type=int, help="Earlier days to bring up to date too.  [default: 0]"),
+)
+def daily_command(**options: Any) -> int:
+    """Make and publish one day."""
+    return _produce("daily", **options)
+
+
+@click.command("backfill")
+@_production_options(
+    click.option("--start", required=True, metavar="DAY", help="The first UTC day, as YYYY-MM-DD."),
+    click.option("--end", required=True, metavar="DAY", help="The last day, which is included."),
+    click.option("--scheduler", metavar="ADDRESS", help="A Dask scheduler, such as tcp://HOST:8786."),
+)
+def backfill_command(**options: Any) -> int:
+    """Make the days from start to end. Run it again to resume."""
+    return _produce("backfill", **options)
+
+
+@click.command("poll")
+@_production_options(
+    click.option("--since", metavar="DAY", help="The first day looked at.  [default: 7 days ago]"),
+    click.option("--silent-hours", type=float, help="Warn of a source this far behind.  [default: 48]"),
+)
+def poll_command(**options: Any) -> int:
+    """Find what is new, and remake the days that it touches."""
+    return _produce("poll", **options)
+
+
+def flow_parameters(options: dict[str, Any]) -> dict[str, Any]:
+    """A command's options as the parameters of its flow."""
+    given = {name: value for name, value in options.items() if value not in (None, ())}
+    if method_parameters := {name: given.pop(name) for name in PARAMETERS if name in given}:
+        given["parameters"] = method_parameters
+    return {name: list(value) if isinstance(value, tuple) else value for name, value in given.items()}
+
+
+def _produce(name: str, dry_run: bool, **options: Any) -> int:
+    import flows
+    from flows.preview import describe_plans, reports_if_current
+    from flows.request import Request
+    from flows.server import configured_api
+
+    parameters = flow_parameters(options)
+    request: Request = getattr(Request, name)(**parameters)
+    with _printing():
+        if dry_run:
+            describe_plans(request)
+            return 0
+        # A configured server should see every run; a private one is not worth starting for nothing.
+        reports = None if configured_api() else reports_if_current(request)
+        if reports is None:
+            with flows.prefect_server():
+                reports = getattr(flows, name)(**parameters)
+    if not reports:
+        click.echo(f"{request.job.sensor}: no granule since {request.first}")
+    return int(any(report.problems for report in reports))
+
+
+@contextmanager
+def _printing() -> Iterator[None]:
+    from flows.reports import notices, results
+
+    handlers = {results: logging.StreamHandler(sys.stdout), notices: logging.StreamHandler(sys.stderr)}
+    for logger, handler in handlers.items():
+        logger.setLevel(logging.INFO)
+        logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        for logger, handler in handlers.items():
+            logger.removeHandler(handler)

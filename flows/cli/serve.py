@@ -1,0 +1,116 @@
+"""tbgrid serve."""
+
+import os
+import re
+import signal
+import sys
+from contextlib import ExitStack
+from datetime import timedelta
+from typing import Any
+
+import click
+from click.core import ParameterSource
+
+from flows.cli.configuration import CONFIG, command_named, defaults_for
+from flows.cli.production import flow_parameters
+from tbcore.errors import InputError
+
+# The options of the commands that a schedule sets for itself, or that must not apply to every run.
+_PER_RUN = ("date", "start", "end", "dry_run", "reprocess")
+
+
+@click.command("serve")
+@click.option("--sensor", help="The one sensor to serve.  [default: every [sensors.NAME] of the file]")
+@click.option("--source", help="As for daily. Its other options come from the file or the environment.")
+@click.option("--dest", help="As for daily.")
+@click.option("--poll-minutes", type=click.FloatRange(0.1, 1440), default=15, show_default=True)
+@click.option(
+    "--daily-at", default="06:00", show_default=True, metavar="HH:MM", help="In UTC, for yesterday."
+)
+@click.option(
+    "--trailing-days", default=5, show_default=True, help="Earlier days that the daily run remakes."
+)
+@click.option("--host", default="127.0.0.1", show_default=True, help="Where its own server listens.")
+@click.option("--port", type=click.IntRange(0, 65535), default=4200, show_default=True, help="0 for any.")
+@click.pass_context
+def serve_command(
+    context: click.Context, poll_minutes: float, daily_at: str, host: str, port: int, **_: Any
+) -> None:
+    """Run the schedules, with the Prefect UI."""
+    cron = _cron(daily_at)
+    parameters = [_parameters(context, sensor) for sensor in _sensors(context)]
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))  # until the runner takes over
+
+    from flows.server import check_server, configured_api, connected_to, started_server
+
+    with ExitStack() as stack:
+        if (configured := configured_api()) is not None:
+            check_server(configured)
+        else:
+            click.echo("Starting a Prefect server ...", err=True)
+        api = configured or stack.enter_context(started_server(host, port, lasting=True))
+        os.environ["PREFECT_API_URL"] = api  # for the runs' processes
+        stack.enter_context(connected_to(api))
+
+        from flows.schedules import Service, deployments, run_until_stopped
+
+        services = [Service(**service) for service in parameters]
+        every = timedelta(minutes=poll_minutes)
+        planned = [new for service in services for new in deployments(service, every, cron)]
+        lines = [
+            f"{service.sensor}: {service.poll['source']} -> {service.poll['dest']}" for service in services
+        ]
+        lines.append(f"Polling every {poll_minutes:g} minutes; the daily run is at {daily_at} UTC.")
+        lines.append(f"The Prefect UI is at {_ui_address(api)} (Ctrl-C stops)")
+        run_until_stopped(planned, own_server=configured is None, ready=lambda: click.echo("\n".join(lines)))
+    click.echo("Stopped.")
+
+
+def _ui_address(api: str) -> str:
+    from prefect.settings import get_current_settings
+
+    address = api.removesuffix("/").removesuffix("/api")
+    return re.sub(r"//[^/]*@", "//", address if "/api/" not in api else str(get_current_settings().ui_url))
+
+
+def _cron(time_of_day: str) -> str:
+    if not (match := re.fullmatch(r"([01]?\d|2[0-3]):([0-5]\d)(:00)?", time_of_day)):
+        raise InputError(f"--daily-at: {time_of_day!r} is not a time of day such as 06:00")
+    return f"{int(match[2])} {int(match[1])} * * *"
+
+
+def _typed(context: click.Context, name: str) -> bool:
+    return context.get_parameter_source(name) == ParameterSource.COMMANDLINE
+
+
+def _sensors(context: click.Context) -> list[str]:
+    tables, sensor = list(context.meta[CONFIG].sensors), context.params["sensor"]
+    if tables and not _typed(context, "sensor"):
+        return tables
+    if sensor is None:
+        raise InputError("nothing to serve: give --sensor, --source and --dest, or put them in tbgrid.toml")
+    return [sensor]
+
+
+def _parameters(context: click.Context, sensor: str) -> dict[str, Any]:
+    """Each flow's parameters, from the same file and variables as its command, and checked alike."""
+    from flows.request import Request
+
+    config = context.meta[CONFIG]
+    own = {**context.params, **defaults_for(context, context.command, "serve", config, sensor)}
+    dates = {
+        "poll": {},
+        "daily": {"date": "yesterday"},
+        "backfill": {"start": "yesterday", "end": "yesterday"},
+    }
+    service: dict[str, Any] = {}
+    for name, days in dates.items():
+        options = defaults_for(context, command_named(context, name), name, config, sensor)
+        for key in ("source", "dest", *(["trailing_days"] if name == "daily" else [])):
+            options[key] = context.params[key] if _typed(context, key) else options.get(key, own[key])
+            if options[key] is None:
+                raise InputError(f"--{key}: is not set for {sensor}; give it, or put it in tbgrid.toml")
+        options = {key: value for key, value in options.items() if key not in _PER_RUN}
+        request = getattr(Request, name)(**(given := flow_parameters({**options, **days, "sensor": sensor})))
+        service |= {"sensor": request.job.sensor, name: given}
+    return service

@@ -1,0 +1,72 @@
+"""Looking at what a run would do, without Prefect."""
+
+import time
+
+from flows.reports import DayReport, count, notices, report_of, results
+from flows.request import Request
+from tbcore.archive.planning import Plan
+from tbcore.archive.record import TEMPERATURES
+from tbcore.archive.sources import LONGEST_WAIT_SECONDS
+from tbcore.archive.survey import Survey
+from tbcore.errors import InputError, TbgridError, TransientError
+
+
+def reports_if_current(request: Request) -> list[DayReport] | None:
+    """The run's reports if there is nothing to do. None leaves the work, and any retries, to the flow."""
+    try:
+        survey = Survey(request.job, request.first, request.last)
+    except TransientError as error:
+        time.sleep(min(error.retry_after or 0, LONGEST_WAIT_SECONDS))
+        return None
+    reports = []
+    try:
+        for day in request.days(survey):
+            if not (plan := survey.plan(day)).is_current:
+                break
+            reports.append(report_of(request.job, plan.record, plan.previous, changed=False, gridded=0))
+        survey.save()
+    except InputError:
+        raise
+    except (TbgridError, OSError):
+        return None
+    if len(reports) < len(request.days(survey)):
+        return None
+    for warning in request.warnings(survey):
+        notices.warning("%s", warning)
+    for report in reports:
+        results.info("%s", report)
+    return reports
+
+
+def describe_plans(request: Request) -> None:
+    survey = Survey(request.job, request.first, request.last)
+    days, changing, granules = request.days(survey), 0, set()
+    for day in days:
+        try:
+            plan = survey.plan(day)
+        except InputError:
+            raise
+        except TbgridError as error:
+            results.info("%s %s: would fail: %s", request.job.sensor, day, error)
+            continue
+        results.info("%s %s: %s", request.job.sensor, day, _intention(plan))
+        changing += not plan.is_current
+        granules |= {granule.file for granule in plan.to_grid if granule.file}
+    size = sum(file.size or 0 for file in granules)
+    results.info(
+        "Dry run: %s of %s would change, from %s%s. Nothing was written.",
+        f"{changing:,}",
+        count(len(days), "day"),
+        count(len(granules), "granule"),
+        f" ({size / 1e6:,.1f} MB)" if size else "",
+    )
+
+
+def _intention(plan: Plan) -> str:
+    if plan.to_grid:
+        return f"would grid {count(len(plan.to_grid), 'granule')}"
+    if plan.stale:
+        return f"would remake its {'files' if TEMPERATURES in plan.stale else 'retrievals'} without gridding"
+    if plan.is_current:
+        return f"{plan.record.state}; up to date"
+    return f"would be recorded as {plan.record.state}"

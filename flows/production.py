@@ -1,0 +1,127 @@
+"""The flows. Their parameters are the options of the commands of the same names, and the UI's forms."""
+
+import datetime
+import logging
+from pathlib import Path
+from typing import Any
+
+from prefect import flow
+from prefect.runtime import flow_run
+
+from flows.reports import DayReport, notices
+from flows.request import Request
+from flows.run import Run, cluster_workers, local_workers, tell
+from tasks import monitoring
+from tasks.day import find
+from tbcore.archive.days import today
+from tbcore.archive.job import KEEP_WORK_DAYS
+
+Address = str | Path
+Day = datetime.date | str
+
+
+def _run_name() -> str:
+    given = flow_run.parameters
+    days = [str(given[name]) for name in ("date", "start", "end") if given.get(name)]
+    days = [str(today() - datetime.timedelta(days=1)) if day == "yesterday" else day for day in days]
+    return f"{given['sensor']} {' to '.join(days) or f'poll {today()}'}"
+
+
+def _production_flow(name: str) -> Any:
+    return flow(
+        name=name,
+        flow_run_name=_run_name,
+        persist_result=False,
+        on_failure=[monitoring.report_failure],
+        on_crashed=[monitoring.report_failure],
+    )
+
+
+@_production_flow("daily")
+def daily(
+    sensor: str,
+    date: Day,
+    source: Address,
+    dest: Address,
+    trailing_days: int = 0,
+    method: str = "stat",
+    grid: str | None = None,
+    bbox: str | list[float] | None = None,
+    channels: str | list[str] | None = None,
+    partition: Address | None = None,
+    geocorrect: bool = True,
+    parameters: dict[str, float] | None = None,
+    algorithm: str | None = None,
+    ancillary: Address | None = None,
+    model: list[Address] | None = None,
+    region: list[str] | None = None,
+    reprocess: bool = False,
+    workers: int | None = None,
+    keep_work_days: int = KEEP_WORK_DAYS,
+) -> list[DayReport]:
+    """Make and publish one UTC day, and bring the trailing days before it up to date."""
+    return _produce(Request.daily(**locals()))
+
+
+@_production_flow("backfill")
+def backfill(
+    sensor: str,
+    start: Day,
+    end: Day,
+    source: Address,
+    dest: Address,
+    scheduler: str | None = None,
+    method: str = "stat",
+    grid: str | None = None,
+    bbox: str | list[float] | None = None,
+    channels: str | list[str] | None = None,
+    partition: Address | None = None,
+    geocorrect: bool = True,
+    parameters: dict[str, float] | None = None,
+    algorithm: str | None = None,
+    ancillary: Address | None = None,
+    model: list[Address] | None = None,
+    region: list[str] | None = None,
+    reprocess: bool = False,
+    workers: int | None = None,
+    keep_work_days: int = KEEP_WORK_DAYS,
+) -> list[DayReport]:
+    """Make the days from start to end, both included; on a Dask cluster if its scheduler is named."""
+    return _produce(Request.backfill(**locals()))
+
+
+@_production_flow("poll")
+def poll(
+    sensor: str,
+    source: Address,
+    dest: Address,
+    since: Day | None = None,
+    silent_hours: float | None = None,
+    method: str = "stat",
+    grid: str | None = None,
+    bbox: str | list[float] | None = None,
+    channels: str | list[str] | None = None,
+    partition: Address | None = None,
+    geocorrect: bool = True,
+    parameters: dict[str, float] | None = None,
+    algorithm: str | None = None,
+    ancillary: Address | None = None,
+    model: list[Address] | None = None,
+    region: list[str] | None = None,
+    reprocess: bool = False,
+    workers: int | None = None,
+    keep_work_days: int = KEEP_WORK_DAYS,
+) -> list[DayReport]:
+    """Find new or replaced granules and ancillaries once, and remake the days that they touch."""
+    return _produce(Request.poll(**locals()))
+
+
+def _produce(request: Request) -> list[DayReport]:
+    survey = find(request.job, request.first, request.last)
+    for warning in request.warnings(survey):
+        tell(notices, warning, logging.WARNING)
+    if silence := request.silence(survey):
+        monitoring.raise_event(monitoring.SILENT, request.job.sensor, silence)
+    scheduler = request.scheduler
+    with cluster_workers(scheduler) if scheduler else local_workers(request.job.workers) as workers:
+        return Run(survey, workers).produce(request.days(survey))

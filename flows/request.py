@@ -1,0 +1,88 @@
+"""The options of daily, backfill and poll, checked without Prefect."""
+
+import re
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, timedelta
+from typing import Any
+
+from tbcore.archive.days import parse_day, today
+from tbcore.archive.job import Job
+from tbcore.archive.survey import Survey
+from tbcore.errors import InputError
+from tbcore.gridding.methods import PARAMETERS
+
+POLL_DAYS = 7
+SILENT_HOURS = 48.0
+MAX_TRAILING_DAYS = 366
+_REQUIRED = ("sensor", "source", "dest")
+
+
+@dataclass(frozen=True)
+class Request:
+    job: Job
+    first: date
+    last: date
+    scheduler: str | None = None
+    silent_hours: float | None = None  # set for a poll, and only for a poll
+
+    @classmethod
+    def daily(cls, date: date | str, trailing_days: int = 0, **options: Any) -> "Request":
+        day = parse_day("--date", date)
+        if not 0 <= trailing_days <= MAX_TRAILING_DAYS:
+            raise InputError(f"--trailing-days: {trailing_days} is not from 0 to {MAX_TRAILING_DAYS}")
+        return cls(_job(**options), day - timedelta(days=trailing_days), day)
+
+    @classmethod
+    def backfill(
+        cls, start: date | str, end: date | str, scheduler: str | None = None, **options: Any
+    ) -> "Request":
+        first, last = parse_day("--start", start), parse_day("--end", end)
+        if last < first:
+            raise InputError(f"--end: {last} is before --start {first}")
+        if scheduler and not re.fullmatch(
+            r"((tcp|tls|wss?)://)?([\w.-]+|\[[\da-fA-F:]+\]):\d{1,5}", scheduler
+        ):
+            raise InputError(f"--scheduler: {scheduler!r} is not an address such as tcp://HOST:8786")
+        return cls(_job(**options), first, last, scheduler)
+
+    @classmethod
+    def poll(
+        cls, since: date | str | None = None, silent_hours: float | None = None, **options: Any
+    ) -> "Request":
+        last = today()
+        first = last - timedelta(days=POLL_DAYS) if since is None else parse_day("--since", since)
+        if last < first:
+            raise InputError(f"--since: {first} is in the future; today is {last} in UTC")
+        if silent_hours is not None and not silent_hours > 0:
+            raise InputError(f"--silent-hours: {silent_hours:g} is not more than 0")
+        return cls(_job(**options), first, last, silent_hours=silent_hours or SILENT_HOURS)
+
+    def days(self, survey: Survey) -> list[date]:
+        """A poll leaves days with no granule alone, since theirs may be yet to come."""
+        return survey.days(empty_too=self.silent_hours is None)
+
+    def warnings(self, survey: Survey) -> list[str]:
+        """What no day's report would mention."""
+        silence = self.silence(survey)
+        unnamed = () if survey.newest_observation() or self.first == self.last else survey.undated
+        return [f"cannot read {file.name}: {file.fault}" for file in unnamed] + ([silence] if silence else [])
+
+    def silence(self, survey: Survey) -> str | None:
+        """What to say if a poll's source has had nothing new for too long."""
+        if self.silent_hours is None:
+            return None
+        newest = survey.newest_observation()
+        quiet_since = newest or datetime.combine(self.first, datetime.min.time(), UTC)
+        if (datetime.now(UTC) - quiet_since).total_seconds() <= self.silent_hours * 3600:
+            return None
+        return (
+            f"{self.job.source} has no {self.job.sensor} observation since {quiet_since:%Y-%m-%d %H:%M} UTC"
+        )
+
+
+def _job(parameters: dict[str, float] | None = None, **options: Any) -> Job:
+    # An empty field of the UI's form arrives as an empty string.
+    given = {name: value for name, value in options.items() if value != "" or name in _REQUIRED}
+    if unknown := set(parameters or {}) - set(PARAMETERS):
+        raise InputError(f"parameters: no method has the parameter {min(unknown)!r}")
+    return Job.from_options(**given | (parameters or {}))

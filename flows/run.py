@@ -1,0 +1,200 @@
+"""One run over a range of days: plans each day, fans its granules out, and has it published."""
+
+import logging
+import os
+import random
+import threading
+import time
+from collections.abc import Iterator, Sequence
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import copy_context
+from dataclasses import dataclass
+from datetime import date, timedelta
+from typing import Any
+
+from prefect import get_run_logger
+from prefect.futures import PrefectFuture
+from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
+
+from flows.reports import FAILED, DayReport, count, notices, report_of, results
+from tasks import monitoring
+from tasks.day import make_day, plan_day, prune
+from tasks.granule import grid_granule
+from tbcore.archive.granules import Granule
+from tbcore.archive.planning import Plan
+from tbcore.archive.stores import Conflict
+from tbcore.archive.survey import Outcome, Survey
+from tbcore.errors import InputError, TbgridError
+
+_BYTES_PER_GRANULE = 4e9
+_GRANULES_PER_DAY = 29
+# Each round of a day ends in new knowledge: a checksum, a fault, or another run's item.
+_ROUNDS = 12
+
+
+@dataclass(frozen=True)
+class Workers:
+    runner: TaskRunner
+    at_once: int  # tasks
+    cores: int  # to share among them
+
+    def threads(self, tasks: int) -> int:
+        return max(self.cores // min(self.at_once, tasks), 1)
+
+
+@contextmanager
+def local_workers(cores: int) -> Iterator[Workers]:
+    """Threads, because gridding releases the interpreter's lock and a process takes seconds to start."""
+    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    at_once = max(min(cores, int(memory // _BYTES_PER_GRANULE)), 1)
+    with ThreadPoolTaskRunner[Any](max_workers=at_once) as runner:
+        yield Workers(runner, at_once, cores)
+
+
+@contextmanager
+def cluster_workers(address: str) -> Iterator[Workers]:
+    from prefect_dask import DaskTaskRunner
+
+    with DaskTaskRunner(address=address) as runner:
+        try:
+            threads = sum(runner.client.nthreads().values())
+        except ValueError as error:
+            raise InputError(f"--scheduler: {address}: {error}") from None
+        except OSError:
+            raise TbgridError(f"--scheduler: no Dask scheduler answers at {address}") from None
+        if threads == 0:
+            tell(notices, f"waiting for a worker to join {address}")
+        yield Workers(runner, max(threads, 1), cores=1)
+
+
+def tell(audience: logging.Logger, message: str, level: int = logging.INFO) -> None:
+    """Say it on the command line and in the flow run's log."""
+    audience.log(level, "%s", message)
+    get_run_logger().log(level, "%s", message)
+
+
+class Run:
+    def __init__(self, survey: Survey, workers: Workers) -> None:
+        self.survey, self.job, self.workers = survey, survey.job, workers
+        self._submitted: dict[Any, PrefectFuture] = {}
+        self._lock = threading.Lock()
+
+    def produce(self, days: Sequence[date]) -> list[DayReport]:
+        """A day that fails does not stop the others; the run fails once they are done."""
+        reports = []
+        progress = _Progress(len(days))
+        for report in self._reports(days):
+            reports.append(report)
+            self._announce(report, alone=len(days) == 1)
+            progress.advance(report.changed)
+            if report.changed and len(reports) % 50 == 0:
+                prune(self.job)
+        if any(report.changed for report in reports):
+            prune(self.job)
+        if failed := [report for report in reports if report.state == FAILED]:
+            share = f"{len(failed)} of {len(days)} days failed, the first " if len(days) > 1 else ""
+            raise TbgridError(f"{share}{self.job.sensor} {failed[0].date}: {failed[0].problems[0]}")
+        return reports
+
+    def _reports(self, days: Sequence[date]) -> Iterator[DayReport]:
+        # Enough days are under way to keep every worker busy, and no more.
+        pool = ThreadPoolExecutor(self.workers.at_once // _GRANULES_PER_DAY + min(self.workers.at_once, 2))
+        try:
+            for future in [pool.submit(copy_context().run, self._try_day, day) for day in days]:
+                yield future.result()
+        finally:
+            pool.shutdown(wait=False, cancel_futures=True)
+
+    def _try_day(self, day: date) -> DayReport:
+        try:
+            return self._day(day)
+        except InputError:
+            raise
+        except Exception as error:
+            return DayReport(self.job.sensor, day, FAILED, problems=(_explained(error),))
+
+    def _day(self, day: date) -> DayReport:
+        first = plan = plan_day(self.survey, day)
+        gridded = 0
+        errors: list[Exception] = []
+        for attempt in range(_ROUNDS):
+            if plan.to_grid:
+                outcomes = self._grid(plan.to_grid, day, errors)
+                gridded += sum(outcome.gridded for outcome in outcomes)
+            elif errors and not plan.record.granules:
+                raise errors[0]
+            elif plan.is_current:
+                return report_of(self.job, plan.record, first.previous, gridded > 0, gridded)
+            elif (record := self._make(plan, attempt)) is not None:
+                return report_of(self.job, record, first.previous, plan.changes_day or gridded > 0, gridded)
+            plan = plan_day(self.survey, day)
+        raise TbgridError("other runs kept changing the day; the next run will mend it")
+
+    def _make(self, plan: Plan, attempt: int) -> Any:
+        """The published record, or None if another run got there first."""
+        threads = self.workers.threads(1)
+        try:
+            return self._submit(make_day, plan=plan, threads=threads).result()
+        except Conflict:
+            time.sleep(random.uniform(0, 0.5 * (attempt + 1)))
+            return None
+
+    def _grid(self, granules: Sequence[Granule], day: date, errors: list[Exception]) -> list[Outcome]:
+        threads = self.workers.threads(len(granules))
+        with self._lock:  # a granule across midnight is asked for by two days
+            for granule in granules:
+                if granule.file not in self._submitted:
+                    self._submitted[granule.file] = self._submit(
+                        grid_granule, granule=granule, threads=threads
+                    )
+            futures = [self._submitted[granule.file] for granule in granules]
+        outcomes = []
+        for granule, future in zip(granules, futures, strict=True):
+            try:
+                outcomes.append(future.result())
+            except CancelledError:
+                raise
+            except Exception as error:
+                errors.append(error)
+                outcomes.append(Outcome(fault=_explained(error).removeprefix(f"{granule.name}: ")))
+            self.survey.learn(granule, outcomes[-1])
+            self._submitted.pop(granule.file, None)
+            if outcomes[-1].gridded and len(granules) > 1:
+                tell(notices, f"{self.job.sensor} {day}: gridded {len(outcomes)} of {len(granules)} granules")
+        return outcomes
+
+    def _submit(self, task: Any, **parameters: Any) -> PrefectFuture:
+        return self.workers.runner.submit(task, {"job": self.job, **parameters})
+
+    def _announce(self, report: DayReport, alone: bool) -> None:
+        if report.state == FAILED and alone:
+            return  # the run's own error says it
+        for problem in report.problems:
+            tell(notices, f"{report.sensor} {report.date}: {problem}", logging.WARNING)
+            if report.state != FAILED:
+                monitoring.raise_event(monitoring.SET_ASIDE, report.sensor, f"{report.date}: {problem}")
+        tell(results, str(report))
+
+
+class _Progress:
+    """Days that were already done cost nothing, so the time left is judged by those that were made."""
+
+    def __init__(self, days: int) -> None:
+        self.days, self.done, self.made = days, 0, 0
+        self.started = time.monotonic()
+        self.bar = monitoring.ProgressBar()
+
+    def advance(self, made: bool) -> None:
+        self.done += 1
+        self.made += made
+        if self.days > 1 and (made or (self.made and self.done == self.days)):
+            left = round((time.monotonic() - self.started) / self.made * (self.days - self.done))
+            text = f"{self.done:,} of {count(self.days, 'day')} done, about {timedelta(seconds=left)} left"
+            tell(notices, text)
+            self.bar.show(self.done / self.days, text)
+
+
+def _explained(error: Exception) -> str:
+    expected = isinstance(error, TbgridError | OSError)
+    return str(error) if expected else f"{type(error).__name__}: {error}"

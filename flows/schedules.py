@@ -1,0 +1,71 @@
+"""The deployments that ``tbgrid serve`` registers, and the loop that runs them."""
+
+import asyncio
+import os
+import signal
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import timedelta
+from typing import Any
+
+from prefect.client.orchestration import get_client
+from prefect.client.schemas.actions import GlobalConcurrencyLimitUpdate
+from prefect.client.schemas.objects import ConcurrencyLimitConfig, ConcurrencyLimitStrategy
+from prefect.deployments.runner import RunnerDeployment
+from prefect.runner import Runner
+from prefect.schedules import Cron, Interval
+from prefect.types.entrypoint import EntrypointType
+
+from flows.production import backfill, daily, poll
+from tasks.monitoring import forward_alarms
+
+
+@dataclass(frozen=True)
+class Service:
+    """The flow parameters for one sensor."""
+
+    sensor: str
+    poll: dict[str, Any]
+    daily: dict[str, Any]
+    backfill: dict[str, Any]
+
+
+def deployments(service: Service, poll_every: timedelta, daily_cron: str) -> list[RunnerDeployment]:
+    # A poll that falls due during a long one is dropped, because the next will find the same.
+    skip = ConcurrencyLimitConfig(limit=1, collision_strategy=ConcurrencyLimitStrategy.CANCEL_NEW)
+    rows: list[tuple[Any, dict[str, Any], dict[str, Any]]] = [
+        (poll, service.poll, {"schedule": Interval(poll_every), "concurrency_limit": skip}),
+        (daily, service.daily, {"schedule": Cron(daily_cron, timezone="UTC")}),
+        (backfill, service.backfill, {}),
+    ]
+    return [
+        flow.to_deployment(
+            service.sensor,
+            parameters=parameters,
+            tags=["tbgrid", service.sensor],
+            entrypoint_type=EntrypointType.MODULE_PATH,
+            **timing,
+        )
+        for flow, parameters, timing in rows
+    ]
+
+
+def run_until_stopped(
+    planned: Sequence[RunnerDeployment], own_server: bool, ready: Callable[[], None]
+) -> None:
+    """Return after SIGINT or SIGTERM, with the schedules paused and the runs under way cancelled."""
+    runner = Runner(name="tbgrid", query_seconds=5, limit=len(planned))
+    with get_client(sync_client=True) as client:
+        for deployment in planned:
+            identifier: Any = runner.add_deployment(deployment)
+            if deployment.flow_name == poll.name:
+                if own_server:
+                    # Its leases lived in memory, so a slot held when it was killed would never come free.
+                    update = GlobalConcurrencyLimitUpdate(active_slots=0)
+                    client.update_global_concurrency_limit(f"deployment:{identifier}", update)
+                client.create_flow_run_from_deployment(identifier)
+    if url := os.environ.get("TBGRID_ALARM_WEBHOOK"):
+        forward_alarms(url)
+    signal.signal(signal.SIGINT, runner.handle_sigterm)
+    ready()
+    asyncio.run(runner.start())

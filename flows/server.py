@@ -1,0 +1,154 @@
+"""A Prefect server for runs that have none configured. It ends with the process that started it."""
+
+import logging
+import os
+import socket
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from importlib import import_module
+from pathlib import Path
+from urllib.parse import urlsplit
+
+from tbcore.archive.cache import scratch
+from tbcore.errors import InputError, TbgridError
+
+LOOPBACK = "127.0.0.1"
+_START_SECONDS = 300
+
+
+def configured_api() -> str | None:
+    """The address of the server that PREFECT_API_URL or the Prefect profile names."""
+    from prefect.settings import get_current_settings
+
+    return get_current_settings().api.url
+
+
+@contextmanager
+def prefect_server() -> Iterator[str]:
+    """Run flows against the configured server, or else against a private one. Yields the API's address.
+
+    A private server has a database of its own, so any number can run at once, and it keeps no history.
+    Prefect's own log is kept off the console meanwhile.
+    """
+    with ExitStack() as stack:
+        if (api := configured_api()) is None:
+            api = stack.enter_context(started_server())
+        else:
+            check_server(api)
+        stack.enter_context(_quiet_console())
+        stack.enter_context(connected_to(api))
+        yield api
+
+
+def check_server(api: str) -> None:
+    from prefect.client.orchestration import get_client
+
+    with get_client(sync_client=True) as client:
+        if (error := client.api_healthcheck()) is not None:
+            where = urlsplit(api).netloc.rpartition("@")[2]
+            raise TbgridError(
+                f"the Prefect server at {where} does not answer ({type(error).__name__}); "
+                "start it, or unset PREFECT_API_URL to run without it"
+            )
+
+
+@contextmanager
+def connected_to(api: str) -> Iterator[None]:
+    from prefect.events.worker import EventsWorker
+    from prefect.logging.handlers import APILogWorker
+    from prefect.settings import PREFECT_API_URL, temporary_settings
+
+    with temporary_settings({PREFECT_API_URL: api}):
+        try:
+            yield
+        finally:
+            # Both would otherwise report to a stopped server when Python exits.
+            EventsWorker.drain_all()
+            APILogWorker.drain_all()
+
+
+@contextmanager
+def started_server(host: str = LOOPBACK, port: int = 0, lasting: bool = False) -> Iterator[str]:
+    """Start a server and yield its API's address. A lasting one has the UI, the scheduler and a history."""
+    with scratch() as folder, (folder / "server.log").open("w") as log:
+        with _listener(host, port) as listener:
+            reached_at = LOOPBACK if host == "0.0.0.0" else host
+            api = f"http://{reached_at}:{listener.getsockname()[1]}/api"
+            arguments = [str(listener.fileno()), *([] if lasting else [str(folder)])]
+            process = subprocess.Popen(
+                [sys.executable, "-P", "-m", "flows.server_process", *arguments],
+                stdin=subprocess.PIPE,
+                stdout=log,
+                stderr=None if lasting else log,
+                pass_fds=[listener.fileno()],
+                start_new_session=True,  # so that Ctrl-C reaches the flows first
+            )
+        _bypass_proxy(reached_at)
+        try:
+            import_module("prefect.main")  # while the server starts on another core
+            _wait_until_healthy(api, process, Path(log.name))
+            yield api
+        finally:
+            _stop(process)
+
+
+def _listener(host: str, port: int) -> socket.socket:
+    """Binding here, not in the server, leaves no moment in which another process can take the port."""
+    try:
+        return socket.create_server((host, port), backlog=512)
+    except OSError as error:
+        cause = os.strerror(error.errno) if error.errno and error.errno > 0 else "unknown host"
+        raise InputError(f"--host, --port: cannot listen on {host}:{port} ({cause})") from None
+
+
+def _bypass_proxy(host: str) -> None:
+    for name in ("no_proxy", "NO_PROXY"):
+        listed = os.environ.get(name) or os.environ.get(name.swapcase(), "")
+        if listed != "*" and host not in listed.split(","):
+            os.environ[name] = f"{listed},{host}".lstrip(",")
+
+
+def _wait_until_healthy(api: str, process: subprocess.Popen, log: Path) -> None:
+    import httpx
+
+    deadline = time.monotonic() + _START_SECONDS
+    with httpx.Client(trust_env=False, timeout=5) as client:
+        while process.poll() is None and time.monotonic() < deadline:
+            try:
+                if client.get(f"{api}/health").is_success:
+                    return
+            except httpx.TransportError:
+                pass
+            time.sleep(0.1)
+    last_words = log.read_text().strip().rpartition("\n")[2]
+    raise TbgridError(f"the Prefect server did not start. {last_words}".strip())
+
+
+def _stop(process: subprocess.Popen) -> None:
+    try:
+        process.communicate(timeout=20)  # closes its standard input, which is its signal to stop
+    except subprocess.TimeoutExpired:
+        process.kill()
+        process.wait()
+
+
+@contextmanager
+def _quiet_console() -> Iterator[None]:
+    """A retried or failed task would print a traceback. PREFECT_LOGGING_LEVEL asks for them back."""
+    import_module("prefect.main")  # sets up the handlers
+    from prefect.logging.handlers import PrefectConsoleHandler
+
+    def hide(record: logging.LogRecord) -> bool:
+        return "PREFECT_LOGGING_LEVEL" in os.environ
+
+    handlers = [handler for handler in logging.root.handlers if isinstance(handler, PrefectConsoleHandler)]
+    for handler in handlers:
+        handler.addFilter(hide)
+    try:
+        yield
+    finally:
+        for handler in handlers:
+            handler.removeFilter(hide)

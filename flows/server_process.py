@@ -1,0 +1,76 @@
+"""The process of a server that tbgrid starts: ``python -m flows.server_process SOCKET [PRIVATE_FOLDER]``.
+
+It stops when its standard input closes, which happens even if its parent is killed.
+"""
+
+import gc
+import os
+import shutil
+import socket
+import sys
+import threading
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import uvicorn
+
+_STOP_SECONDS = 10
+
+
+def main(descriptor: str, private_folder: str | None = None) -> None:
+    listener = socket.socket(fileno=int(descriptor))
+    if private_folder is not None:
+        _serve_privately(listener, Path(private_folder))
+    else:
+        _serve_lastingly(listener)
+
+
+def _serve_privately(listener: socket.socket, folder: Path) -> None:
+    for name in [name for name in os.environ if name.startswith("PREFECT_") and "DATABASE" in name]:
+        del os.environ[name]
+    os.environ.update(
+        PREFECT_HOME=str(folder),
+        PREFECT_SERVER_UI_ENABLED="false",
+        PREFECT_API_BLOCKS_REGISTER_ON_START="false",
+    )
+    _when_parent_ends(lambda: shutil.rmtree(folder, ignore_errors=True))
+    _server(private=True).run([listener])
+
+
+def _serve_lastingly(listener: socket.socket) -> None:
+    home = Path(os.environ.get("PREFECT_HOME", "~/.prefect")).expanduser()
+    # The UI is otherwise unpacked into the installation, which may be read-only.
+    os.environ.setdefault("PREFECT_UI_STATIC_DIRECTORY", str(home / "ui"))
+    os.environ.setdefault("PREFECT_UI_API_URL", "/api")
+    server = _server(private=False)
+
+    def stop() -> None:
+        server.should_exit = True
+        time.sleep(_STOP_SECONDS)
+
+    _when_parent_ends(stop)
+    server.run([listener])
+
+
+def _server(private: bool) -> uvicorn.Server:
+    gc.disable()  # collecting while thousands of classes are defined only slows the start
+    from prefect.server.api.server import create_app
+
+    app = create_app(ephemeral=private, webserver_only=private, final=True)
+    gc.freeze()
+    gc.enable()
+    return uvicorn.Server(uvicorn.Config(app, log_level="error", timeout_graceful_shutdown=2))
+
+
+def _when_parent_ends(last_act: Callable[[], None]) -> None:
+    def watch() -> None:
+        os.read(sys.stdin.fileno(), 1)
+        last_act()
+        os._exit(0)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -1,0 +1,120 @@
+"""What an operator sees in the Prefect UI: a report for each day, progress, and events for alarms."""
+
+import base64
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from datetime import timedelta
+from typing import Any
+
+from prefect import get_run_logger
+from prefect.artifacts import create_markdown_artifact, create_progress_artifact, update_progress_artifact
+from prefect.events import emit_event
+
+from tbcore.archive.day_files import Draft
+from tbcore.archive.record import DayRecord
+
+FAILED, SET_ASIDE, SILENT = "tbgrid.run.failed", "tbgrid.input.set-aside", "tbgrid.source.silent"
+ALARMS = "tbgrid-alarms"  # the name of the automation, and of its webhook block
+_QUIET_AFTER_ALARM = timedelta(hours=1)
+
+
+def raise_event(event: str, sensor: str, message: str) -> None:
+    resource = {"prefect.resource.id": f"tbgrid.{sensor}", "prefect.resource.name": sensor}
+    emit_event(event, resource, payload={"message": message})
+
+
+def report_failure(flow: Any, flow_run: Any, state: Any) -> None:
+    raise_event(
+        FAILED, str(flow_run.parameters.get("sensor")), f"{flow.name} {flow_run.name}: {state.message}"
+    )
+
+
+def forward_alarms(url: str) -> None:
+    """Have the server post each event to a webhook, at most once an hour for each kind and sensor."""
+    from prefect.automations import AutomationCore
+    from prefect.blocks.webhook import Webhook
+    from prefect.client.orchestration import get_client
+    from prefect.events.actions import CallWebhook
+    from prefect.events.schemas.automations import EventTrigger
+
+    webhook = Webhook.model_validate({"url": url, "headers": {"Content-Type": "application/json"}})
+    block: Any = webhook.save(ALARMS, overwrite=True)
+    payload = '{"event": {{ event.event | tojson }}, "text": {{ event.payload.message | tojson }}}'
+    with get_client(sync_client=True) as client:
+        for event in (FAILED, SET_ASIDE, SILENT):
+            for old in client.read_automations_by_name(name := f"{ALARMS}: {event}"):
+                client.delete_automation(old.id)
+            trigger = EventTrigger(
+                expect={event}, for_each={"prefect.resource.id"}, within=_QUIET_AFTER_ALARM
+            )
+            action = CallWebhook(block_document_id=block, payload=payload)
+            client.create_automation(AutomationCore(name=name, trigger=trigger, actions=[action]))
+
+
+def show_day(record: DayRecord, drafts: Sequence[Draft]) -> None:
+    """A day's map and tables, as one artifact."""
+    if not drafts and not record.set_aside:
+        return
+    key = re.sub("[^a-z0-9]+", "-", f"{record.sensor}-{record.day}")
+    with _optional():
+        create_markdown_artifact("\n\n".join(_day_report(record, drafts)), key, f"{key}: {record.state}")
+
+
+def _day_report(record: DayRecord, drafts: Sequence[Draft]) -> Iterator[str]:
+    yield f"## {_text(record.sensor)} {record.day}: {record.state}"
+    if maps := [draft for draft in drafts if draft.path.suffix == ".png"]:
+        shown = next((draft for draft in maps if "soil_moisture" in draft.label), maps[0])
+        # Only a data address shows in the UI whatever the destination is.
+        yield f"![{shown.title}](data:image/png;base64,{base64.b64encode(shown.path.read_bytes()).decode()})"
+    columns = ("directions", "cells", "largest_shift_km", "largest_residual_k")
+    yield _table(
+        ("Granule", "Passes", "Cells", "Largest shift, km", "Largest residual, K"),
+        ((granule.name, *map(granule.summary.get, columns)) for granule in record.granules),
+    )
+    yield _table(("Set aside", "Reason"), ((entry.name, entry.reason) for entry in record.set_aside))
+    summaries = record.summaries.items()
+    yield _table(
+        ("File", "Cells", "Coverage"),
+        ((label, row["cells"], f"{row['coverage']:.1%}") for label, row in summaries if "coverage" in row),
+    )
+    flags = {label: row["flags"] for label, row in summaries if "flags" in row}
+    meanings = dict.fromkeys(meaning for counts in flags.values() for meaning in counts)
+    yield _table(
+        ("Flag", *(f"Cells of {label}" for label in flags)),
+        ((meaning, *(counts.get(meaning, 0) for counts in flags.values())) for meaning in meanings),
+    )
+
+
+def _table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
+    body = [[_text(cell) for cell in row] for row in rows]
+    lines = [list(map(_text, header)), ["---"] * len(header), *body]
+    return "\n".join(f"| {' | '.join(line)} |" for line in lines) if body else ""
+
+
+def _text(value: Any) -> str:
+    """Names come from outside, and must not be read as Markdown or HTML."""
+    if value is None or isinstance(value, int | float):
+        return "" if value is None else f"{round(value, 2):,}"
+    return re.sub(r"[^A-Za-z0-9 ,.%-]", lambda match: f"&#{ord(match[0])};", " ".join(str(value).split()))
+
+
+class ProgressBar:
+    def __init__(self) -> None:
+        self._artifact: Any = None
+
+    def show(self, done: float, text: str) -> None:
+        with _optional():
+            if self._artifact is None:
+                self._artifact = create_progress_artifact(100 * done, description=text)
+            else:
+                update_progress_artifact(self._artifact, 100 * done, description=text)
+
+
+@contextmanager
+def _optional() -> Iterator[None]:
+    """A day that is published has not failed because the UI could not be told."""
+    try:
+        yield
+    except Exception as error:
+        get_run_logger().warning("could not update the UI: %s", error)

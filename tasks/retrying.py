@@ -1,0 +1,48 @@
+"""The one retry rule: faults that pass are tried again, with backoff and jitter, and nothing else is."""
+
+import errno
+import time
+from collections.abc import Callable
+from typing import Any, ParamSpec, TypeVar
+
+from prefect import Task, task
+from prefect.cache_policies import NO_CACHE
+
+from tbcore.archive.sources import LONGEST_WAIT_SECONDS
+from tbcore.errors import TransientError
+
+DELAYS_SECONDS = [1.0, 3.0, 9.0, 27.0]
+_PASSING_ERRNOS = (errno.EIO, errno.ESTALE, errno.EAGAIN, errno.ETIMEDOUT)
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+
+def may_pass(error: object) -> bool:
+    if isinstance(error, TransientError | ConnectionError | TimeoutError | MemoryError):
+        return True
+    return isinstance(error, OSError) and error.errno in _PASSING_ERRNOS
+
+
+def _worth_retrying(task: Any, task_run: Any, state: Any) -> bool:
+    """Also waits for as long as the server asked."""
+    if wait := getattr(state.data, "retry_after", None):
+        time.sleep(min(max(wait, 0), LONGEST_WAIT_SECONDS))
+    return may_pass(state.data)
+
+
+def step(name: str, run_name: str, retried: bool = True) -> Callable[[Callable[P, R]], Task[P, R]]:
+    """A task that Prefect neither caches nor stores, because the destination is the only state.
+
+    A task that only calls other tasks is not ``retried``, or the tries would multiply.
+    """
+    return task(
+        name=name,
+        task_run_name=run_name,
+        cache_policy=NO_CACHE,
+        persist_result=False,
+        retries=len(DELAYS_SECONDS) if retried else 0,
+        retry_delay_seconds=DELAYS_SECONDS,
+        retry_jitter_factor=0.5,
+        retry_condition_fn=_worth_retrying,
+    )

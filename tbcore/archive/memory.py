@@ -1,0 +1,58 @@
+"""What was learnt by opening a source's files, so that a poll need not open them again.
+
+It is kept in the destination for a remote source, and in the cache for a folder. Losing it costs only time.
+"""
+
+import threading
+from collections.abc import Callable
+from typing import Any
+
+from tbcore.archive.cache import cache_folder
+from tbcore.archive.documents import digest, read_document, write_document
+from tbcore.archive.sources import RemoteFile, scheme_of
+from tbcore.archive.stores import WORK, FolderStore, Store
+from tbcore.readers.names import parse_name
+
+Facts = dict[str, Any]
+
+
+class Memory:
+    def __init__(self, address: str, destination: Store, purpose: str) -> None:
+        self._store = destination if scheme_of(address) else FolderStore(cache_folder())
+        self._folder = f"{WORK}/seen/{digest(address, purpose)}"
+        self._pages: dict[str, dict[str, Facts]] = {}
+        self._changed: set[str] = set()
+        self._lock = threading.RLock()
+
+    def recall(self, file: RemoteFile) -> Facts | None:
+        """The facts about this revision of the file."""
+        facts = self._page(self._key(file)).get(file.location)
+        return facts if facts and facts["revision"] == file.revision else None
+
+    def learn(self, file: RemoteFile, **facts: Any) -> Facts:
+        with self._lock:
+            facts = {**(self.recall(file) or {}), **facts, "revision": file.revision}
+            self._page(self._key(file))[file.location] = facts
+            self._changed.add(self._key(file))
+            return facts
+
+    def recall_or_learn(self, file: RemoteFile, examine: Callable[[RemoteFile], Facts]) -> Facts:
+        return self.recall(file) or self.learn(file, **examine(file))
+
+    def save(self) -> None:
+        with self._lock:
+            for key in sorted(self._changed):
+                write_document(self._store, key, {"files": self._pages[key]})
+                self._changed.remove(key)
+
+    def _key(self, file: RemoteFile) -> str:
+        # A page for each day keeps a poll's reading independent of the length of the record.
+        named = parse_name(file.name)
+        return f"{self._folder}/{named.start.date() if named else 'other'}.json"
+
+    def _page(self, key: str) -> dict[str, Facts]:
+        with self._lock:
+            if key not in self._pages:
+                document, _ = read_document(self._store, key)
+                self._pages[key] = (document or {}).get("files", {})
+            return self._pages[key]
