@@ -1,6 +1,9 @@
 """What a run did for each day, and how it says so."""
 
 import logging
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
 
@@ -9,10 +12,23 @@ from tbcore.archive.published import day_folder
 from tbcore.archive.record import MISSING, DayRecord, SetAside
 
 FAILED = "failed"
-# The command line prints the first to standard output and the second to standard error.
 results, notices = logging.getLogger("tbgrid.results"), logging.getLogger("tbgrid.notices")
 logging.getLogger("tbgrid").addHandler(logging.NullHandler())
 logging.getLogger("tbgrid").propagate = False
+
+
+@contextmanager
+def printing() -> Iterator[None]:
+    """Print each day's result to standard output, and progress and warnings to standard error."""
+    handlers = {results: logging.StreamHandler(sys.stdout), notices: logging.StreamHandler(sys.stderr)}
+    for logger, handler in handlers.items():
+        logger.setLevel(logging.INFO)
+        logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        for logger, handler in handlers.items():
+            logger.removeHandler(handler)
 
 
 @dataclass(frozen=True)

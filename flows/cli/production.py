@@ -1,9 +1,6 @@
 """tbgrid daily, backfill and poll."""
 
-import logging
-import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from typing import Any
 
 import click
@@ -81,12 +78,13 @@ def flow_parameters(options: dict[str, Any]) -> dict[str, Any]:
 def _produce(name: str, dry_run: bool, **options: Any) -> int:
     import flows
     from flows.preview import describe_plans, reports_if_current
+    from flows.reports import printing
     from flows.request import Request
     from flows.server import configured_api
 
     parameters = flow_parameters(options)
     request: Request = getattr(Request, name)(**parameters)
-    with _printing():
+    with printing():
         if dry_run:
             describe_plans(request)
             return 0
@@ -98,18 +96,3 @@ def _produce(name: str, dry_run: bool, **options: Any) -> int:
     if not reports:
         click.echo(f"{request.job.sensor}: no granule since {request.first}")
     return int(any(report.problems for report in reports))
-
-
-@contextmanager
-def _printing() -> Iterator[None]:
-    from flows.reports import notices, results
-
-    handlers = {results: logging.StreamHandler(sys.stdout), notices: logging.StreamHandler(sys.stderr)}
-    for logger, handler in handlers.items():
-        logger.setLevel(logging.INFO)
-        logger.addHandler(handler)
-    try:
-        yield
-    finally:
-        for logger, handler in handlers.items():
-            logger.removeHandler(handler)
