@@ -49,3 +49,15 @@ def simulate_command(
         )
     click.echo("\n".join(map(str, paths)))
     click.echo(f"Simulated over {bbox or DEMO_BOX}; the truth is in {Path(out) / 'truth'}", err=True)
+
+
+@click.command("demo")
+@click.option("--dest", default="tbgrid-demo", show_default=True, help="A folder or s3://BUCKET/PREFIX.")
+@workers_option
+def demo_command(dest: str, workers: int | None) -> None:
+    """Run the daily flow on simulated granules, offline, and score it against their truth."""
+    from flows.demo import run_demo
+    from flows.reports import printing
+
+    with printing():
+        run_demo(dest, DEMO_BOX, workers)

@@ -66,7 +66,8 @@ class CmrSource:
             path=self.catalogue.path.rstrip("/") + "/granules.umm_json",
             params={**self.scope, **query, "page_size": _PAGE_SIZE},
         )
-        records, hits, headers = {}, [], {"Client-Id": "tbgrid"}
+        records: dict[str, dict[str, Any]] = {}
+        hits, headers = [], {"Client-Id": "tbgrid"}
         with web.new_client(web.timeout_seconds(_SEARCH_TIMEOUT_S)) as client:
             for _ in range(_MAX_PAGES):
                 page, replied = web.get_json(client, url, self.address, headers)

@@ -1,5 +1,7 @@
 """What surrounds the values on a map in any projection: land and sea, the coastline and the graticule."""
 
+from typing import Any
+
 import numpy as np
 import pyproj
 from matplotlib.axes import Axes
@@ -14,7 +16,13 @@ _SEA_AND_LAND = ListedColormap(["#e6eef4", "#d8d5cf"])
 _SAMPLES_ACROSS = 900
 _GRATICULE_STRIDE = 5
 _MASK_PIXEL_KM = 0.9
-_GRATICULE = {"colors": "#555555", "linewidths": 0.4, "alpha": 0.35, "linestyles": "solid", "zorder": 2}
+_GRATICULE: dict[str, Any] = {
+    "colors": "#555555",
+    "linewidths": 0.4,
+    "alpha": 0.35,
+    "linestyles": "solid",
+    "zorder": 2,
+}
 
 
 class MapFrame:
@@ -30,14 +38,14 @@ class MapFrame:
         step = max(width, height * self._aspect) / _SAMPLES_ACROSS
         self._columns = np.linspace(0, width, max(round(width / step), 20))
         self._rows = np.linspace(0, height, max(round(height * self._aspect / step), 20))
-        self._lon, self._lat = self._lon_lat(self._columns, self._rows[:, None])
+        self._lon, self._lat = self.lon_lat(self._columns, self._rows[:, None])
         on_earth = np.isfinite(self._lat)
         land = is_land(np.where(on_earth, self._lat, 0), np.where(on_earth, self._lon, 0))
         # Smoothing hides the mask's pixels on a close view, and the smallest lakes on a wide one.
         blur = np.clip(0.5 * _MASK_PIXEL_KM / (step * column_km), 0.8, 40)
         self._land = np.ma.masked_where(~on_earth, ndimage.gaussian_filter(land.astype(np.float32), blur))
 
-    def _lon_lat(self, column: np.ndarray, row: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def lon_lat(self, column: np.ndarray, row: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         a, b, c, d, e, f = self._grid.transform[:6]
         lon, lat = self._to_lonlat.transform(a * column + b * row + c, d * column + e * row + f)
         on_earth = np.isfinite(lon) & (np.abs(lat) <= 90.001)
@@ -46,14 +54,18 @@ class MapFrame:
     def _pixel_km(self) -> tuple[float, float]:
         """Width and height on the ground of the central pixel."""
         row, column = (size / 2 for size in self._grid.shape)
-        lon, lat = self._lon_lat(column + np.array([0, 0.5, 0]), row + np.array([0, 0, 0.5]))
+        lon, lat = self.lon_lat(column + np.array([0, 0.5, 0]), row + np.array([0, 0, 0.5]))
         metres = 2 * pyproj.Geod(ellps="WGS84").inv(lon[[0, 0]], lat[[0, 0]], lon[1:], lat[1:])[2]
         return tuple(metres / 1000) if np.all(metres > 0) else (1.0, 1.0)
 
-    def draw(self, axes: Axes) -> None:
+    def draw(self, axes: Axes, land_only: bool = False) -> None:
+        """With ``land_only`` the sea is painted over the values, so that coastal cells end at the coast."""
         height, width = self._grid.shape
         extent = (0, width, height, 0)
         axes.imshow(self._land > 0.5, cmap=_SEA_AND_LAND, vmin=0, vmax=1, extent=extent, zorder=-1)
+        if land_only:
+            sea = np.ma.masked_where(self._land > 0.5, np.zeros(self._land.shape))
+            axes.imshow(sea, cmap=_SEA_AND_LAND, vmin=0, vmax=1, extent=extent, zorder=1)
         if self._land.min() < 0.5 < self._land.max():
             axes.contour(self._columns, self._rows, self._land, [0.5], colors="#1a1a1a", linewidths=0.55)
         if np.isfinite(self._lat).any():

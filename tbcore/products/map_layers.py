@@ -12,6 +12,7 @@ from affine import Affine
 
 from tbcore.errors import InputError, choose
 from tbcore.files import PathLike
+from tbcore.products.netcdf import FORMAT_VERSION, NETCDF_LOCK, check_format_version
 from tbcore.rasters import Raster, RasterGrid, open_raster, raster_from_dataset
 from tbcore.sensors import parse_channel
 
@@ -19,7 +20,6 @@ MOST_PIXELS_ACROSS = 1600
 _MOST_PIXELS = 4_000_000_000
 _PIXELS_PER_READ = 4_000_000
 _SMALLEST_WHOLE_GRID = 500
-_NEWEST_FORMAT = 1
 _DEFAULT_VARIABLES = ("soil_moisture", "tb_land", "tb")
 _DEFAULT_CHANNELS = ("36.5H", "36.4H", "37.0H", "1.4H")
 _CYLINDRICAL_WIDTHS = {4326: 360.0, 6933: 2 * 17367530.45}
@@ -38,10 +38,11 @@ class MapLayer:
 def load_layer(source: PathLike | xr.Dataset, variable: str | None, channel: str | None) -> MapLayer:
     path = Path("the dataset") if isinstance(source, xr.Dataset) else Path(source)
     choice = _Choice(path, variable, channel)
-    if isinstance(source, xr.Dataset):
-        return choice.layer_of(raster_from_dataset(choice.narrow(source), path))
-    with open_raster(path, choice.narrow) as raster:
-        return choice.layer_of(raster)
+    with NETCDF_LOCK:
+        if isinstance(source, xr.Dataset):
+            return choice.layer_of(raster_from_dataset(choice.narrow(source), path))
+        with open_raster(path, choice.narrow) as raster:
+            return choice.layer_of(raster)
 
 
 class _Choice:
@@ -69,9 +70,7 @@ class _Choice:
         return dataset
 
     def layer_of(self, raster: Raster) -> MapLayer:
-        version = str(raster.attrs.get("tbgrid_format_version", _NEWEST_FORMAT))
-        if not version.isdecimal() or int(version) > _NEWEST_FORMAT:
-            raise InputError(f"{self._path}: has format version {version}, which needs a newer tbgrid")
+        check_format_version(self._path, raster.attrs.get("tbgrid_format_version", 1), FORMAT_VERSION)
         if math.prod(raster.grid.shape) > _MOST_PIXELS:
             raise InputError(f"{self._path}: is over the limit of {_MOST_PIXELS:,} pixels for a map")
         name = self._pick_variable(list(raster.layers))

@@ -25,7 +25,7 @@ _LONGEST_SIDE_INCHES = 8.5
 # The first pattern that a variable's name matches gives its colours.
 _COLOURS = {
     r".*uncertainty": "Purples",
-    r"tb(_.*)?": "RdYlBu_r",
+    r"tb(_.*)?": "Spectral_r",
     r".*soil_moisture.*": "YlGnBu",
     r"snow_.*": "PuBu",
     r"plant_.*|woody_.*|.*opacity|.*optical_depth": "YlGn",
@@ -96,7 +96,7 @@ def _draw_flags(axes: Axes, layer: MapLayer) -> None:
         classes[layer.values == code] = index
     palette = [colormaps["tab10"](index) for index in (2, 0, 1, 3, 4, 5, 6, 8, 9, 7)]
     # Green is kept for values with no flag.
-    colours = [*palette[int(0 not in shown) :][: len(shown)], "#999999"]
+    colours: list[Any] = [*palette[int(0 not in shown) :][: len(shown)], "#999999"]
     draw_values(axes, classes, ListedColormap(colours), -0.5, len(shown) + 0.5)
     labels = [_flag_meaning(int(code), layer) for code in shown] + ["other"] * (len(codes) > len(shown))
     patches = [Patch(color=colour, label=label) for colour, label in zip(colours, labels, strict=False)]

@@ -12,6 +12,7 @@ import numpy as np
 import xarray as xr
 
 from tbcore.errors import InputError
+from tbcore.products.netcdf import NETCDF_LOCK, check_format_version
 from tbcore.readers.beams import make_beam, valid_times, wanted_among
 from tbcore.readers.limits import MAX_CHANNELS, Allowance
 from tbcore.sensors import Channel, parse_channel
@@ -38,7 +39,7 @@ _ROLES = {
 def open_swath_file(path: Path) -> Iterator[xr.Dataset]:
     """The file as a lazy dataset. Faults met while reading it become one InputError."""
     try:
-        with netCDF4.Dataset(path) as file:
+        with NETCDF_LOCK, netCDF4.Dataset(path) as file:
             # xarray loads a dimension's own variable as it opens a file, whatever its size.
             axes = [name for name in file.dimensions if name in file.variables]
             for name in axes:
@@ -88,9 +89,7 @@ def swath_from_dataset(
 
 def identify(dataset: xr.Dataset, name: str) -> tuple[str, str]:
     """The sensor and the product."""
-    version = str(dataset.attrs.get("tbgrid_format_version", FORMAT_VERSION))
-    if not version.isdecimal() or int(version) > FORMAT_VERSION:
-        raise InputError(f"{name}: has format version {version}, which needs a newer tbgrid")
+    check_format_version(name, dataset.attrs.get("tbgrid_format_version", 1), FORMAT_VERSION)
     sensor = str(dataset.attrs.get("sensor", "")).strip()
     if not sensor:
         raise InputError(f"{name}: lacks the global attribute 'sensor', which names the instrument")
@@ -197,9 +196,8 @@ def _seconds(time: xr.DataArray, name: str) -> xr.Variable:
     # cftime stops at microseconds, but xarray writes nanoseconds.
     scale = 1e-3 if units.startswith("nanoseconds") else 1.0
     try:
-        epoch, next_day = netCDF4.date2num(
-            [datetime(1970, 1, 1), datetime(1970, 1, 2)], units.replace("nano", "micro"), calendar
-        )
+        days = [datetime(1970, 1, 1), datetime(1970, 1, 2)]
+        epoch, next_day = np.ravel(netCDF4.date2num(days, units.replace("nano", "micro"), calendar))
     except ValueError:
         raise InputError(
             f"{name}: {time.name!r} has the units {units!r}, not such as 'seconds since 1970-01-01'"

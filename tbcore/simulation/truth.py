@@ -8,9 +8,9 @@ import numpy as np
 import pyproj
 import xarray as xr
 
-from tbcore.files import atomic_output
 from tbcore.geometry.box import Box
 from tbcore.geometry.land_mask import is_land
+from tbcore.products.netcdf import write_dataset
 from tbcore.sensors import CHANNELS
 from tbcore.simulation.overpass import FORMAT_VERSION
 from tbcore.simulation.scene import LAND_PARAMETERS, Scene
@@ -43,16 +43,17 @@ def write_truth(path: Path, scene: Scene, sensor: str, box: Box, error_km: tuple
     channels = list(CHANNELS[sensor].values())
     water_tb, land_tb = np.concatenate([surface.emission(channel) for channel in channels[::2]], axis=1)
     dataset.coords["channel_name"] = ("channel", [channel.name for channel in channels])
-    for name, tb in (("tb", np.where(land, land_tb, water_tb)), ("tb_land", land_tb), ("tb_water", water_tb)):
+    mixed: np.ndarray = np.where(land, land_tb, water_tb)
+    for name, tb in (("tb", mixed), ("tb_land", land_tb), ("tb_water", water_tb)):
         meaning = f" if all were {name[3:]}" if name != "tb" else ""
         attributes = {
             "units": "K",
             "long_name": f"true brightness temperature{meaning}",
             "grid_mapping": "crs",
         }
-        dataset[name] = (("channel", "time", "lat", "lon"), tb[:, None], attributes)
+        dataset[name] = (("channel", "time", "lat", "lon"), tb[:, None].astype(np.float32), attributes)
     dataset.attrs["geolocation_error_forward_left_km"] = list(error_km)
-    _write(dataset, path)
+    write_dataset(dataset, path)
 
 
 def write_smap_ancillary(path: Path, scene: Scene, box: Box) -> None:
@@ -67,7 +68,7 @@ def write_smap_ancillary(path: Path, scene: Scene, box: Box) -> None:
         "roughness": (parameters.h, "1", "soil roughness parameter h"),
         "bulk_density": (_BULK_DENSITY, "g cm-3", "soil bulk density"),
     }
-    _write(_raster(layers, lat, lon, scene, "Simulated ancillary data for SMAP retrievals"), path)
+    write_dataset(_raster(layers, lat, lon, scene, "Simulated ancillary data for SMAP retrievals"), path)
 
 
 def _axes(box: Box) -> tuple[np.ndarray, np.ndarray]:
@@ -87,7 +88,7 @@ def _raster(
     variables: dict[str, Any] = {
         name: (
             ("time", "lat", "lon"),
-            np.broadcast_to(values, (1, len(lat), len(lon))),
+            np.broadcast_to(values, (1, len(lat), len(lon))).astype(np.float32),
             {"units": units, "long_name": long_name, "grid_mapping": "crs"},
         )
         for name, (values, units, long_name) in layers.items()
@@ -107,12 +108,3 @@ def _raster(
             "tbgrid_format_version": FORMAT_VERSION,
         },
     )
-
-
-def _write(dataset: xr.Dataset, path: Path) -> None:
-    packing = {"dtype": "float32", "zlib": True, "complevel": 1, "significant_digits": 5}
-    encoding: dict[Any, Any] = {name: packing for name in dataset.data_vars if name != "crs"}
-    with atomic_output(path) as partial:
-        dataset.to_netcdf(
-            partial, encoding=encoding | {axis: {"_FillValue": None} for axis in ("lat", "lon")}
-        )

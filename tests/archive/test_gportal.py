@@ -35,10 +35,7 @@ def sftp(catalogue, monkeypatch, tmp_path):
     for name in NAMES[:2]:
         (tmp_path / "server" / FOLDER / f"{name}.h5").write_bytes(CONTENT)
     with sftp_server(str(tmp_path / "server")) as state:
-        monkeypatch.setenv("TBGRID_GPORTAL_SFTP", state.address)
-        monkeypatch.setenv("TBGRID_GPORTAL_HOST_KEY", state.fingerprint)
-        monkeypatch.setenv("GPORTAL_USERNAME", "someone")
-        monkeypatch.setenv("GPORTAL_KEY", state.private_key)
+        state.configure(monkeypatch)
         yield state
 
 

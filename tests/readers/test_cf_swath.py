@@ -94,7 +94,7 @@ def test_samples_with_a_missing_or_impossible_value_are_dropped(tmp_path):
         (lambda d: d.isel(sample=0), "two dimensions"),
         (lambda d: d.assign(tb_again=d.tb_36p5h), "both channel 36.5H"),
         (lambda d: d.assign_attrs(sensor=""), "global attribute 'sensor'"),
-        (lambda d: d.assign_attrs(tbgrid_format_version=2), "needs a newer tbgrid"),
+        (lambda d: d.assign_attrs(tbgrid_format_version=2), "format version 2"),
     ],
 )
 def test_a_faulty_file_is_named_with_its_cause(tmp_path, spoil, cause):

@@ -136,6 +136,12 @@ class SftpState:
     reading: int = 0
     most_reading: int = 0
 
+    def configure(self, monkeypatch):
+        monkeypatch.setenv("TBGRID_GPORTAL_SFTP", self.address)
+        monkeypatch.setenv("TBGRID_GPORTAL_HOST_KEY", self.fingerprint)
+        monkeypatch.setenv("GPORTAL_USERNAME", "someone")
+        monkeypatch.setenv("GPORTAL_KEY", self.private_key)
+
 
 @contextmanager
 def sftp_server(root):

@@ -1,0 +1,124 @@
+"""The demo: a simulated day of AMSR2 and SMAP through the daily flow, scored against its truth."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+import flows
+import tbcore
+from flows.preview import reports_if_current
+from flows.reports import notices, results
+from flows.request import Request
+from tbcore.archive.cache import cache_folder, local_file
+from tbcore.archive.job import Job
+from tbcore.archive.published import day_folder
+from tbcore.errors import TbgridError
+from tbcore.readers.names import parse_name
+from tbcore.sensors import CHANNELS
+from tbcore.simulation.assessment import COASTAL_LAND_SHARE, LandMaps, Truth, draw_comparison, score
+from tbcore.simulation.granules import simulate_day
+from tbcore.simulation.scene import Scene
+from tbcore.simulation.truth import ancillary_path
+from tbcore.version import __version__
+
+DAY = date(2024, 6, 2)
+PICTURE = "before-after.png"
+# The channel of each sensor that soil moisture depends on most.
+_CHANNELS = {"amsr2": CHANNELS["amsr2"]["6.9H"], "smap": CHANNELS["smap"]["1.4H"]}
+
+
+@dataclass(frozen=True)
+class _Comparison:
+    truth: Truth
+    plain: dict[str, LandMaps]  # by direction
+    stat: dict[str, LandMaps]
+
+
+def run_demo(dest: str, bbox: str, workers: int | None) -> None:
+    # Always the same folder and the same granules, so that a second run finds nothing new.
+    source = cache_folder() / f"demo-{__version__}"
+    shared: dict[str, Any] = {"date": DAY, "source": source, "dest": dest, "bbox": bbox, "workers": workers}
+    source.mkdir(exist_ok=True)
+    job = Request.daily(sensor="amsr2", **shared).job  # refuses bad options before any long work
+
+    notices.info("1/3 Simulating AMSR2 and SMAP over Italy on %s, in %s", DAY, source)
+    granules = {sensor: simulate_day(sensor, DAY, source, bbox, workers=workers) for sensor in _CHANNELS}
+    runs: list[dict[str, Any]] = [
+        {"sensor": "amsr2", **shared},
+        {"sensor": "smap", "ancillary": ancillary_path(source, DAY), **shared},
+    ]
+
+    notices.info("2/3 Running the daily flow. The first time, it compiles its inner loops for about a minute")
+    _publish(runs)
+
+    notices.info("3/3 Comparing with plain averaging and with the truth")
+    comparisons = {run["sensor"]: _compare(Request.daily(**run).job, granules[run["sensor"]]) for run in runs}
+    amsr2 = comparisons["amsr2"]
+    title = f"SIMULATED AMSR2 night pass of {DAY} on {job.settings.grid.name}"
+    draw_comparison(source / PICTURE, amsr2.truth, amsr2.plain["D"], amsr2.stat["D"], title)
+    job.store.upload(PICTURE, source / PICTURE)
+    results.info("\n%s\n", _table(comparisons))
+    results.info("Products and quicklooks: %s", job.dest)
+    results.info("Picture: %s", job.store.local(PICTURE, source))
+
+
+def _publish(runs: Sequence[dict[str, Any]]) -> None:
+    # Looking at both first also refuses a destination that holds real products, before anything is written.
+    found = [reports_if_current(Request.daily(**run)) for run in runs]
+    if None in found:
+        with flows.prefect_server():
+            found = [current or flows.daily(**run) for run, current in zip(runs, found, strict=True)]
+    for report in (report for reports in found for report in reports or ()):
+        if report.problems or not report.files:
+            raise TbgridError(f"the demo's day did not come out whole: {report}")
+
+
+def _compare(job: Job, granules: Sequence[Path]) -> _Comparison:
+    settings, channel = job.settings, _CHANNELS[job.sensor]
+    plain, stat = {}, {}
+    for direction in "AD":
+        passes = [
+            path for path in granules if (name := parse_name(path.name)) and name.direction == direction
+        ]
+        gridded = tbcore.grid(
+            passes, method="bucket", bbox=settings.bbox, geocorrect=False, workers=job.workers
+        )
+        plain[direction] = LandMaps.of(gridded, tbcore.retrieve(gridded, ancillary=job.ancillary), channel)
+        published = [_published(job, kind, direction) for kind in ("tb", "land")]
+        stat[direction] = LandMaps.of(published[0], published[1], channel)
+    return _Comparison(Truth.of(Scene(DAY), settings.window, channel), plain, stat)
+
+
+def _published(job: Job, kind: str, direction: str) -> xr.Dataset:
+    name = f"tbgrid_{job.sensor}_{kind}_{job.settings.grid.name}_{DAY:%Y%m%d}_{direction}.nc"
+    return xr.load_dataset(local_file(f"{job.dest}/{day_folder(job.sensor, DAY)}/{name}"))
+
+
+def _table(comparisons: dict[str, _Comparison]) -> str:
+    low, high = COASTAL_LAND_SHARE
+    row = "{:<22}{:>8}{:>8}{:>12}{:>8}{:>8}{:>16}".format
+    lines = [
+        f"RMS error against the simulated truth. Coastal cells are {low * 100:.0f} to {high * 100:.0f} % land.",
+        "",
+        f"{'':<22}{'temperature, K':>16}{'soil moisture, m3/m3':>28}{'coastal cells':>16}",
+        row("", "coast", "inland", "coast", "inland", "ratio", "retrieved"),
+    ]
+    for sensor, comparison in comparisons.items():
+        for method, passes in (("stat", comparison.stat), ("bucket", comparison.plain)):
+            coast, inland = (
+                score(comparison.truth, list(passes.values()), zone) for zone in ("coast", "inland")
+            )
+            lines.append(
+                row(
+                    f"{sensor.upper()} {comparison.truth.channel.name} {method}",
+                    *(f"{zone.tb:.1f}" for zone in (coast, inland)),
+                    *(f"{zone.soil_moisture:.3f}" for zone in (coast, inland)),
+                    f"{coast.soil_moisture / inland.soil_moisture:.2f}",
+                    f"{coast.retrieved_share:.0%}",
+                )
+            )
+    return "\n".join(lines)
