@@ -5,7 +5,7 @@ import os
 import signal
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from datetime import timedelta
+from datetime import time, timedelta
 from typing import Any
 
 from prefect.client.orchestration import get_client
@@ -30,12 +30,16 @@ class Service:
     backfill: dict[str, Any]
 
 
-def deployments(service: Service, poll_every: timedelta, daily_cron: str) -> list[RunnerDeployment]:
+def deployments(service: Service, poll_every: timedelta, daily_at: time) -> list[RunnerDeployment]:
     # A poll that falls due during a long one is dropped, because the next will find the same.
     skip = ConcurrencyLimitConfig(limit=1, collision_strategy=ConcurrencyLimitStrategy.CANCEL_NEW)
     rows: list[tuple[Any, dict[str, Any], dict[str, Any]]] = [
         (poll, service.poll, {"schedule": Interval(poll_every), "concurrency_limit": skip}),
-        (daily, service.daily, {"schedule": Cron(daily_cron, timezone="UTC")}),
+        (
+            daily,
+            service.daily,
+            {"schedule": Cron(f"{daily_at.minute} {daily_at.hour} * * *", timezone="UTC")},
+        ),
         (backfill, service.backfill, {}),
     ]
     return [

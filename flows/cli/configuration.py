@@ -7,6 +7,7 @@ the command's table, the top of the file.
 import difflib
 import os
 import re
+import shlex
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -103,7 +104,7 @@ def _merged(context: click.Context, command: click.Command, layers: list[_Layer]
                 continue
             try:
                 value = option.type_cast_value(context, _as_typed(option, value, layer.text))
-            except (click.BadParameter, InputError) as error:
+            except (click.BadParameter, ValueError) as error:
                 where = layer.origin + (key.upper() if layer.text else key)
                 raise InputError(f"{where}: {getattr(error, 'message', error)}") from None
             defaults[str(option.name)] = not value if key in map(plain, option.secondary_opts) else value
@@ -112,8 +113,8 @@ def _merged(context: click.Context, command: click.Command, layers: list[_Layer]
 
 def _as_typed(option: click.Option, value: Any, text: bool) -> Any:
     """A value as it would stand on the command line, so that click checks both in the same way."""
-    if text and option.multiple:
-        value = value.split(os.pathsep)
+    if text and option.multiple and not os.path.exists(value):  # noqa: PTH110
+        value = shlex.split(value)
     parts = value if isinstance(value, list) else [value]
     if any(isinstance(part, dict | list) for part in parts):
         raise InputError("needs a value or a list of values, not a table")

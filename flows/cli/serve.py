@@ -5,7 +5,7 @@ import re
 import signal
 import sys
 from contextlib import ExitStack
-from datetime import timedelta
+from datetime import time, timedelta
 from typing import Any
 
 import click
@@ -37,8 +37,15 @@ def serve_command(
     context: click.Context, poll_minutes: float, daily_at: str, host: str, port: int, **_: Any
 ) -> None:
     """Run the schedules, with the Prefect UI."""
-    cron = _cron(daily_at)
+    if not (clock := re.fullmatch(r"([01]?\d|2[0-3]):([0-5]\d)(:00)?", daily_at)):
+        raise InputError(f"--daily-at: {daily_at!r} is not a time of day such as 06:00")
     parameters = [_parameters(context, sensor) for sensor in _sensors(context)]
+    _serve(parameters, poll_minutes, time(int(clock[1]), int(clock[2])), host, port)
+
+
+def _serve(
+    parameters: list[dict[str, Any]], poll_minutes: float, daily_at: time, host: str, port: int
+) -> None:
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))  # until the runner takes over
 
     from flows.server import check_server, configured_api, connected_to, started_server
@@ -56,11 +63,11 @@ def serve_command(
 
         services = [Service(**service) for service in parameters]
         every = timedelta(minutes=poll_minutes)
-        planned = [new for service in services for new in deployments(service, every, cron)]
+        planned = [new for service in services for new in deployments(service, every, daily_at)]
         lines = [
             f"{service.sensor}: {service.poll['source']} -> {service.poll['dest']}" for service in services
         ]
-        lines.append(f"Polling every {poll_minutes:g} minutes; the daily run is at {daily_at} UTC.")
+        lines.append(f"Polling every {poll_minutes:g} minutes; the daily run is at {daily_at:%H:%M} UTC.")
         lines.append(f"The Prefect UI is at {_ui_address(api)} (Ctrl-C stops)")
         run_until_stopped(planned, own_server=configured is None, ready=lambda: click.echo("\n".join(lines)))
     click.echo("Stopped.")
@@ -71,12 +78,6 @@ def _ui_address(api: str) -> str:
 
     address = api.removesuffix("/").removesuffix("/api")
     return re.sub(r"//[^/]*@", "//", address if "/api/" not in api else str(get_current_settings().ui_url))
-
-
-def _cron(time_of_day: str) -> str:
-    if not (match := re.fullmatch(r"([01]?\d|2[0-3]):([0-5]\d)(:00)?", time_of_day)):
-        raise InputError(f"--daily-at: {time_of_day!r} is not a time of day such as 06:00")
-    return f"{int(match[2])} {int(match[1])} * * *"
 
 
 def _typed(context: click.Context, name: str) -> bool:

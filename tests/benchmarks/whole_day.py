@@ -1,0 +1,139 @@
+"""A whole simulated AMSR2 day, all channels, global: python -m tests.benchmarks.whole_day [--granules N]
+
+Runs the day's steps as plain functions, and then `tbgrid daily`, each in a process of its own with the same
+threads. The difference is what orchestration adds: Prefect's server and tasks, planning and checksums.
+"""
+
+import argparse
+import multiprocessing
+import os
+import subprocess
+import tempfile
+import time
+from concurrent.futures import ThreadPoolExecutor
+from datetime import date
+from pathlib import Path
+
+import psutil
+
+from tbcore.threads import available_cores
+from tests.support.services import BIN
+
+DAY = date(2024, 6, 2)
+CONTEXT = multiprocessing.get_context("spawn")
+
+
+def simulate(source, granules):
+    from tbcore.simulation.granules import simulate_day
+
+    simulate_day("amsr2", DAY, source, half_orbits=slice(1, 1 + granules) if granules else slice(None))
+
+
+def warm_up(source):
+    """Compiles the kernels, so that neither timed run pays for it."""
+    import tbcore
+
+    tbcore.grid([max(source.glob("*.h5"))], channels="6.9H")
+
+
+def plain_day(source, folder, workers, gridding_seconds):
+    from tbcore.archive.day_files import Draft, draw_quicklooks
+    from tbcore.gridding.composite import composite
+    from tbcore.gridding.pipeline import grid_swath
+    from tbcore.gridding.settings import GridSettings
+    from tbcore.products.gridded import write_gridded
+    from tbcore.products.work_file import read_work_file, write_work_file
+    from tbcore.readers.detect import read_granule
+    from tbcore.retrievals.api import retrieve_file
+
+    settings, started = GridSettings.from_options("amsr2"), time.perf_counter()
+
+    def grid(path):
+        write_work_file(grid_swath(read_granule(path), settings), folder / path.name)
+        return folder / path.name
+
+    with ThreadPoolExecutor(workers) as pool:
+        kept = list(pool.map(grid, sorted(source.glob("*.h5"))))
+    gridding_seconds.value = time.perf_counter() - started
+    granules = [read_work_file(path) for path in kept]
+    for direction in "AD":
+        if day := composite(granules, settings, DAY, direction):
+            tb, land = folder / f"tb_{direction}.nc", folder / f"land_{direction}.nc"
+            write_gridded(day, tb, workers)
+            retrieve_file(tb, land)
+            draw_quicklooks([Draft(tb, "tb", "", ""), Draft(land, "land", "", "")])
+
+
+def watch(pid):
+    """Wall seconds, CPU seconds and peak bytes of a process with its children, until it ends."""
+    started, process, cpu, peak = time.perf_counter(), psutil.Process(pid), {}, 0
+    while process.status() != psutil.STATUS_ZOMBIE:
+        try:
+            family = [process, *process.children(recursive=True)]
+            peak = max(peak, sum(member.memory_info().rss for member in family))
+            cpu |= {member.pid: sum(member.cpu_times()[:2]) for member in family}
+        except psutil.NoSuchProcess:
+            pass
+        time.sleep(0.1)
+    return time.perf_counter() - started, sum(cpu.values()), peak
+
+
+def apart(function, *arguments):
+    (process := CONTEXT.Process(target=function, args=arguments)).start()
+    usage = watch(process.pid)
+    process.join()
+    assert process.exitcode == 0
+    return usage
+
+
+def daily(source, dest, workers):
+    options = f"--sensor amsr2 --date {DAY} --workers {workers}".split()
+    with subprocess.Popen([BIN / "tbgrid", "daily", *options, "--source", source, "--dest", dest]) as process:
+        usage = watch(process.pid)
+    assert process.returncode == 0
+    return usage
+
+
+def megabytes(paths):
+    return f"{sum(path.stat().st_size for path in paths) / 1e6:,.0f} MB"
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--granules", type=int, help="fewer than the whole day")
+    parser.add_argument("--workers", type=int, default=available_cores())
+    parser.add_argument("--source", type=Path, help="a folder that keeps the simulated granules between runs")
+    parser.add_argument("--daily-only", action="store_true", help="leave out the run without Prefect")
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as name:
+        folder, workers = Path(name), options.workers
+        source, dest = options.source or folder / "source", folder / "dest"
+        os.environ["TBGRID_CACHE"] = str(folder / "cache")
+        if not any(source.glob("*.h5")):
+            apart(simulate, source, options.granules)
+        apart(warm_up, source)
+        runs, gridding = {}, CONTEXT.Value("d")
+        if not options.daily_only:
+            runs["plain functions"] = apart(plain_day, source, folder, workers, gridding)
+        runs["tbgrid daily"] = daily(source, dest, workers)
+        runs["tbgrid daily again"] = daily(source, dest, workers)
+
+        granules = list(source.glob("*.h5"))
+        print(f"{len(granules)} simulated granules ({megabytes(granules)}), {workers} worker(s)")
+        for label, (wall, cpu, peak) in runs.items():
+            memory = f"{peak / 1e9:.2f} GB at most, {peak / 1e9 / workers:.2f} GB a worker"
+            print(f"{label:19}{wall:7.1f} s{cpu:8.1f} s of CPU   {memory}")
+        if not options.daily_only:
+            added = runs["tbgrid daily"][0] - runs["plain functions"][0]
+            print(f"Orchestration adds {added:.1f} s, {added / gridding.value:.1%} of the gridding's time")
+        for label, pattern in (
+            ("tb", "*_tb_*.nc"),
+            ("land", "*_land_*.nc"),
+            ("maps", "*.png"),
+            ("work", "*.work"),
+        ):
+            print(f"{label} files: {megabytes(dest.rglob(pattern))}")
+
+
+if __name__ == "__main__":
+    main()

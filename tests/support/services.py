@@ -1,0 +1,130 @@
+"""Real servers on loopback, each started once for a test process. Import the fixtures by name."""
+
+import atexit
+import json
+import os
+import random
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+import uuid
+from contextlib import ExitStack
+from functools import cache
+from pathlib import Path
+from unittest import mock
+
+import pytest
+
+BIN = Path(sys.executable).parent
+_running = ExitStack()
+atexit.register(_running.close)
+
+
+def wait_for(condition, seconds=120, what="the condition"):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, f"gave up waiting for {what}"
+        time.sleep(0.1)
+    return result
+
+
+def stop(process):
+    process.kill()
+    process.wait()
+
+
+def _folder():
+    return Path(_running.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True)))
+
+
+@cache
+def _prefect_server():
+    from flows.server import started_server
+
+    home = _folder()
+    settings = {"PREFECT_HOME": str(home), "TBGRID_CACHE": str(home), "PREFECT_SERVER_UI_ENABLED": "false"}
+    with mock.patch.dict(os.environ, settings):
+        return _running.enter_context(started_server(lasting=True))
+
+
+@pytest.fixture
+def prefect_api(monkeypatch, tmp_path_factory):
+    """Makes the flows of this test, and of the commands that it starts, use the shared Prefect server."""
+    from flows.server import connected_to
+
+    api = _prefect_server()
+    monkeypatch.setenv("PREFECT_API_URL", api)
+    monkeypatch.setenv("TBGRID_CACHE", str(tmp_path_factory.mktemp("cache")))
+    with connected_to(api):
+        yield api
+
+
+def _is_free(port):
+    with socket.socket() as probe:
+        try:
+            probe.bind(("127.0.0.1", port))
+        except OSError:
+            return False
+    return True
+
+
+def _weed_ports():
+    """SeaweedFS also takes each port + 10000. Both lie below the range that the system hands out."""
+    candidates = random.SystemRandom().sample(range(12000, 20000), 200)
+    return [port for port in candidates if _is_free(port) and _is_free(port + 10000)][:4]
+
+
+@cache
+def _s3_endpoint():
+    import boto3
+    from botocore.config import Config
+    from botocore.exceptions import BotoCoreError, ClientError
+
+    folder = _folder()
+    login = {"accessKey": "testing", "secretKey": "testing"}
+    identity = {"name": "t", "credentials": [login], "actions": ["Admin", "Read", "Write", "List"]}
+    (folder / "s3.json").write_text(json.dumps({"identities": [identity]}))
+    master, volume, filer, s3 = _weed_ports()
+    options = (
+        f"-dir={folder} -ip=127.0.0.1 -ip.bind=127.0.0.1 -master.telemetry=false -master.port={master} "
+        f"-volume.port={volume} -filer.port={filer} -s3 -s3.port={s3} -s3.port.iceberg=0 -s3.port.lance=0 "
+        f"-s3.config={folder / 's3.json'} -master.volumeSizeLimitMB=256 -volume.max=50"
+    )
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    _running.callback(stop, subprocess.Popen([BIN / "weed", "server", *options.split()], cwd=folder, **quiet))
+    endpoint = f"http://127.0.0.1:{s3}"
+    client = boto3.client("s3", endpoint_url=endpoint, config=Config(retries={"total_max_attempts": 1}))
+
+    def writable():
+        try:
+            if not client.list_buckets()["Buckets"]:
+                client.create_bucket(Bucket="tests")
+            return client.put_object(Bucket="tests", Key="ready", Body=b"ready")
+        except (BotoCoreError, ClientError):
+            return False
+
+    wait_for(writable, what="SeaweedFS")
+    return endpoint
+
+
+@pytest.fixture
+def s3(monkeypatch):
+    """An unused address s3://tests/PREFIX on the shared SeaweedFS server."""
+    return use_s3(monkeypatch)
+
+
+def use_s3(monkeypatch):
+    for name in [name for name in os.environ if name.startswith("AWS_")]:
+        monkeypatch.delenv(name)
+    for name, value in {
+        "AWS_ACCESS_KEY_ID": "testing",
+        "AWS_SECRET_ACCESS_KEY": "testing",
+        "AWS_DEFAULT_REGION": "us-east-1",
+        "AWS_EC2_METADATA_DISABLED": "true",
+        "AWS_CONFIG_FILE": os.devnull,
+    }.items():
+        monkeypatch.setenv(name, value)
+    monkeypatch.setenv("AWS_ENDPOINT_URL", _s3_endpoint())
+    return f"s3://tests/{uuid.uuid4().hex}"
