@@ -16,6 +16,8 @@ ENTROPY_WEIGHTS = (0.01, 0.1)
 # μ, as multiples of the noise variance that was fitted with the kernel.
 RIDGE_FACTORS = (0.3, 1.0, 3.0)
 _FEWEST_PER_CLUSTER = 15
+# With fewer samples for each, cross-validation would choose more clusters only by chance.
+_SAMPLES_TO_TRY_A_CLUSTER = 75
 _TILES_PER_SEARCH = 8
 
 Predictor = Callable[[np.ndarray], np.ndarray]
@@ -58,7 +60,7 @@ class Srrm:
         self, features: np.ndarray, target: np.ndarray, pixels: np.ndarray
     ) -> tuple[Choice, Clusters]:
         gram, fold = self._kernel(features, features), self._random.permutation(len(target)) % FOLDS
-        counts = [n for n in self._counts if 2 * n * _FEWEST_PER_CLUSTER <= len(target)] or self._counts[:1]
+        counts = [n for n in self._counts if n * _SAMPLES_TO_TRY_A_CLUSTER <= len(target)] or self._counts[:1]
         tried: list[tuple[Choice, Clusters]] = []
         for count, weight in product(counts, ENTROPY_WEIGHTS):
             if count == 1 and tried:

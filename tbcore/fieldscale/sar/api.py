@@ -90,7 +90,11 @@ def _from_table(job: _Job) -> Summary:
     columns["incidence"][~table.good] = np.nan
     results, used = retrieval(columns)
     names = np.array([*retrieval.networks, ""])
-    write_table(job.out, {**results, "network": names[used]}, table)
+    notes = [
+        " ".join(name for name, bit in FLAGS.items() if bits & bit)
+        for bits in results["retrieval_flag"].tolist()
+    ]
+    write_table(job.out, {**results, "retrieval_note": notes, "network": names[used]}, table)
     text, warnings = _describe(job, retrieval, _tally(retrieval, results, used), f"{len(table):,} rows")
     return Summary(text, table.messages() + warnings, len(table.problems))
 

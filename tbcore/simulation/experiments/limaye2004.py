@@ -54,7 +54,7 @@ class _Survey:
 
 def run(folder: Path, quick: bool, progress: Progress) -> Report:
     random = np.random.default_rng(2004)
-    land = Farmland.draw(7, 10 if quick else 46, random)
+    land = Farmland.draw(7, 30 if quick else 46, random)
     days = {}
     for day in _PAPER_FIT if quick else _DAYS:
         days[day] = _Survey.of(land, fly(land, _DAYS[day], random))
@@ -108,7 +108,7 @@ def _pure_postings_withheld(surveys: list[_Survey], folder: Path) -> list[Row]:
             title="Pure postings withheld",
         )
         axes.legend()
-    rows = []
+    rows = [Row("Fields with pure postings, summed over the days", np.isfinite(tb["pure"]).sum())]
     for (crop, method), paper in _PAPER_PURE.items():
         name = f"Against pure postings, {crop}, {method}"
         rows += _agreement(name, tb[method][crops == crop], tb["pure"][crops == crop], paper)
