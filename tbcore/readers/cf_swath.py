@@ -2,18 +2,20 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 import netCDF4
 import numpy as np
+import scipy.io
 import xarray as xr
 
 from tbcore.errors import InputError
 from tbcore.products.netcdf import NETCDF_LOCK, check_format_version
 from tbcore.readers.beams import make_beam, valid_times, wanted_among
+from tbcore.readers.foreign import ForeignFileError
 from tbcore.readers.limits import MAX_CHANNELS, Allowance
 from tbcore.sensors import Channel, parse_channel
 from tbcore.swath import Beam, Swath
@@ -39,27 +41,38 @@ _ROLES = {
 def open_swath_file(path: Path) -> Iterator[xr.Dataset]:
     """The file as a lazy dataset. Faults met while reading it become one InputError."""
     try:
+        _check_classic(path)
         with NETCDF_LOCK, netCDF4.Dataset(path) as file:
             # xarray loads a dimension's own variable as it opens a file, whatever its size.
             axes = [name for name in file.dimensions if name in file.variables]
             for name in axes:
                 Allowance(str(path)).spend(name, file[name].shape)
-            _check_classic_length(path, file)
             store = xr.backends.NetCDF4DataStore(file)
             yield xr.open_dataset(store, decode_times=False, decode_timedelta=False, decode_coords=False)
     except InputError:
         raise
-    except (OSError, RuntimeError, ValueError, TypeError, AttributeError) as error:
+    except (
+        OSError,
+        RuntimeError,
+        ValueError,
+        TypeError,
+        AttributeError,
+        LookupError,
+        OverflowError,
+    ) as error:
         cause = getattr(error, "strerror", None) or error
         raise InputError(f"{path}: the file is damaged or truncated ({cause})") from None
 
 
-def _check_classic_length(path: Path, file: netCDF4.Dataset) -> None:
-    """The library reads the missing end of a NetCDF-3 file as zeros, without complaint."""
-    if file.data_model.startswith("NETCDF3"):
-        declared = sum(variable.size * variable.dtype.itemsize for variable in file.variables.values())
-        if path.stat().st_size < declared:
-            raise InputError(f"{path}: the file is truncated: it declares {declared:,} bytes of data")
+def _check_classic(path: Path) -> None:
+    """The C library reads a truncated NetCDF-3 file as zeros, and can hang on a damaged one."""
+    with path.open("rb") as stream:
+        if stream.read(3) == b"CDF":
+            stream.seek(0)
+            with suppress(MemoryError), scipy.io.netcdf_file(stream, mmap=True) as file:
+                if file.variables:
+                    return
+            raise ValueError("its header holds an impossible count")
 
 
 def swath_from_dataset(
@@ -87,6 +100,18 @@ def swath_from_dataset(
     )
 
 
+def check_is_swath(dataset: xr.Dataset, name: str) -> None:
+    """Tells another kind of file from a swath with a fault."""
+    if "tbgrid_settings" in dataset.attrs:
+        raise ForeignFileError(f"{name}: is a gridded product of tbgrid, not a granule")
+    marks = {"channel", *_ATTRIBUTE_RANGES}
+    if not any(str(key).casefold().startswith("tb_") and marks & set(dataset[key].attrs) for key in dataset):
+        raise ForeignFileError(
+            f"{name}: has no agency's Level-1 datasets, and no variable tb_* with the attribute 'channel' "
+            "as a CF swath file has"
+        )
+
+
 def identify(dataset: xr.Dataset, name: str) -> tuple[str, str]:
     """The sensor and the product."""
     check_format_version(name, dataset.attrs.get("tbgrid_format_version", 1), FORMAT_VERSION)
@@ -108,7 +133,8 @@ def observation_times(dataset: xr.Dataset, name: str) -> np.ndarray:
 
 def _channel_variables(dataset: xr.Dataset, name: str) -> dict[Channel, xr.DataArray]:
     """In order of frequency, V before H."""
-    variables = [dataset[key] for key in dataset.data_vars if str(key).casefold().startswith("tb_")]
+    named = (dataset[key] for key in dataset.data_vars if str(key).casefold().startswith("tb_"))
+    variables = [variable for variable in named if "flag_meanings" not in variable.attrs]
     if not variables:
         raise InputError(f"{name}: has no variable tb_*, so it is not a CF swath")
     if len(variables) > MAX_CHANNELS:

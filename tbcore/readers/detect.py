@@ -11,13 +11,10 @@ import numpy as np
 from tbcore.errors import InputError
 from tbcore.files import PathLike, check_input, sha256_of
 from tbcore.readers import amsr2, amsr3, gpm, smap
+from tbcore.readers.foreign import ForeignFileError, other_product
 from tbcore.readers.hdf5 import Granule, open_hdf5
 from tbcore.readers.limits import MAX_FILE_BYTES
 from tbcore.swath import Beam, Swath
-
-
-class ForeignFileError(InputError):
-    """The file is sound, but is not a granule that tbgrid grids: a Level-2 product, for example."""
 
 
 @dataclass(frozen=True)
@@ -46,13 +43,14 @@ _FORMATS = (
     _Format("smap", "SMAP", "SMAP L1B_TB", smap.is_l1b, smap.footprint_times, smap.read_l1b),
 )
 _READABLE = f"tbgrid grids {', '.join(sorted(known.product for known in _FORMATS))} and CF swath files"
-_NETCDF3 = (b"CDF\x01", b"CDF\x02", b"CDF\x05")
+_NETCDF3 = (b"CDF\x01", b"CDF\x02")
 _OTHER_SIGNATURES = {
     b"<": "a web page or XML, such as a login page; check the credentials and fetch it again",
     b"{": "JSON, such as a server's error message; fetch it again",
     b"\x1f\x8b": "compressed with gzip; unpack it first",
     b"PK\x03\x04": "a zip archive; unpack it first",
     b"\x0e\x03\x13\x01": f"HDF4; {_READABLE}",
+    b"CDF\x05": "NetCDF in the CDF-5 form; convert it with 'nccopy -k netCDF-4'",
     b"\x89HDF": "a truncated HDF5 file; fetch it again",
 }
 
@@ -64,7 +62,7 @@ def read_granule(path: PathLike, channels: Sequence[str] | None = None) -> Swath
         from tbcore.readers import cf_swath  # xarray takes longer to import than a half orbit to read
 
         with cf_swath.open_swath_file(path) as dataset:
-            _check_is_swath(path, {str(name): dataset[name].attrs for name in dataset}, dataset.attrs)
+            cf_swath.check_is_swath(dataset, str(path))
             return cf_swath.swath_from_dataset(dataset, str(path), channels, sha256_of(path))
     with open_hdf5(path) as granule:
         beams = tuple(known.read(granule, channels))
@@ -82,7 +80,7 @@ def describe_granule(path: PathLike) -> GranuleInfo:
         from tbcore.readers import cf_swath
 
         with cf_swath.open_swath_file(path) as dataset:
-            _check_is_swath(path, {str(name): dataset[name].attrs for name in dataset}, dataset.attrs)
+            cf_swath.check_is_swath(dataset, str(path))
             sensor, product = cf_swath.identify(dataset, str(path))
             return GranuleInfo(sensor, product, *_span(cf_swath.observation_times(dataset, str(path))))
     with open_hdf5(path) as granule:
@@ -107,33 +105,6 @@ def _agency_format(path: Path) -> _Format | None:
         kinds = (kind for signature, kind in _OTHER_SIGNATURES.items() if start.startswith(signature))
         raise InputError(f"{path}: is {next(kinds, f'neither HDF5 nor NetCDF; {_READABLE}')}")
     with open_hdf5(path) as granule:
-        if kind := _other_product(granule):
+        if kind := other_product(granule):
             raise ForeignFileError(f"{path}: is {kind}; {_READABLE}")
         return next((known for known in _FORMATS if known.recognises(granule)), None)
-
-
-def _other_product(granule: Granule) -> str | None:
-    names, gpm_header = granule.names(), gpm.header(granule)
-    product, sensor = granule.text("ProductName") or "", granule.text("SensorShortName") or ""
-    if any(name.startswith("Soil_Moisture_Retrieval_Data") for name in names):
-        return "a SMAP Level-2 or Level-3 soil moisture product, not Level-1 brightness temperatures"
-    if "Geophysical Data" in names or product.endswith(("-L2", "-L3")):
-        return "a Level-2 or Level-3 product of JAXA, not Level-1 brightness temperatures"
-    if sensor.startswith("AMSR-E") or product.endswith("-L1A"):
-        return f"the product {product or sensor!r}"
-    if any(name.startswith("Tb_FOV") for name in names):
-        return "AMSR3 L1R"
-    if "InstrumentName" in gpm_header and not gpm.is_1c(granule):
-        algorithm = gpm_header.get("AlgorithmID", "1C")
-        return f"the GPM Level-{algorithm[:1]} product {algorithm!r} of {gpm_header['InstrumentName']!r}"
-    return None
-
-
-def _check_is_swath(path: Path, variables: dict[str, dict], attributes: dict) -> None:
-    if "tbgrid_settings" in attributes:
-        raise ForeignFileError(f"{path}: is a gridded product of tbgrid, not a granule")
-    marks = {"channel", "footprint_across_look_km", "nedt"}
-    if not any(name.casefold().startswith("tb_") and marks & set(held) for name, held in variables.items()):
-        raise ForeignFileError(
-            f"{path}: has no agency's Level-1 datasets and no variable tb_* with a 'channel'; {_READABLE}"
-        )

@@ -13,6 +13,7 @@ from tbcore.sensors import channels_at
 from tbcore.swath import Beam
 
 GROUP = "Brightness_Temperature"
+ORBIT = "Metadata/OrbitMeasuredLocation"
 NOT_RECOMMENDED, NULL_VALUE, OUTSIDE_HALF_ORBIT = 1 << 0, 1 << 12, 1 << 13
 # The flag's own fill value has bit 0 clear, but the other two set.
 _REJECTED = NOT_RECOMMENDED | NULL_VALUE | OUTSIDE_HALF_ORBIT
@@ -45,6 +46,7 @@ def read_l1b(granule: Granule, labels: Sequence[str] | None) -> Iterator[Beam]:
     lat, lon = beams.valid_positions(
         *(granule.array(f"{GROUP}/{name}", time.shape, kinds="f") for name in ("tb_lat", "tb_lon"))
     )
+    time[_outside_half_orbit(granule, time)] = np.nan
     tb = []
     for channel in channels:
         suffix = channel.polarisation.lower()
@@ -54,8 +56,14 @@ def read_l1b(granule: Granule, labels: Sequence[str] | None) -> Iterator[Beam]:
     yield beams.make_beam(channels, tb, lat, lon, time, ascending)
 
 
+def _outside_half_orbit(granule: Granule, time: np.ndarray) -> np.ndarray:
+    """By the stated span, where there is one: the flag for this is documented only for Level 1C."""
+    start, stop = (granule.text(f"halfOrbit{edge}DateTime", ORBIT) for edge in ("Start", "Stop"))
+    if not (start and stop):
+        return np.zeros(time.shape, bool)
+    return (time < unix_seconds(start)) | (time > unix_seconds(stop))
+
+
 def _stated_direction(granule: Granule) -> str | None:
     name = parse_name(granule.path.name)
-    return (
-        granule.text("orbitDirection", "Metadata/OrbitMeasuredLocation") or (name and name.direction) or None
-    )
+    return granule.text("orbitDirection", ORBIT) or (name and name.direction) or None

@@ -6,7 +6,7 @@ import h5py
 import numpy as np
 
 from tbcore.readers.clocks import J2000
-from tbcore.readers.smap import GROUP, OUTSIDE_HALF_ORBIT
+from tbcore.readers.smap import GROUP, ORBIT, OUTSIDE_HALF_ORBIT
 from tbcore.sensors import channels_at
 from tbcore.simulation.overpass import Overpass, iso_times, store
 
@@ -18,9 +18,7 @@ def write_granule(overpass: Overpass, folder: Path) -> Path:
     with overpass.new_file(folder / name) as file:
         _write_footprints(file.create_group(GROUP), overpass)
         _write_spacecraft(file.create_group("Spacecraft_Data"), overpass)
-        file.create_group("Metadata/OrbitMeasuredLocation").attrs.update(
-            orbitDirection=overpass.direction, revNumber=number
-        )
+        file.create_group(ORBIT).attrs.update(orbitDirection=overpass.direction, revNumber=number)
         file.create_group("Metadata/DatasetIdentification").attrs.update(shortName="SPL1BTB", fileName=name)
     return folder / name
 

@@ -179,6 +179,17 @@ def test_smap_flags_act_per_polarisation(tmp_path):
     assert not beam.ascending.any()
 
 
+def test_smap_keeps_to_its_stated_half_orbit_without_the_flag(tmp_path):
+    path = files.smap_l1b(tmp_path / "granule.h5")
+    with edit(path) as file:
+        file.create_group("Metadata/OrbitMeasuredLocation").attrs.update(
+            halfOrbitStartDateTime=b"2025-01-01T00:00:08.000Z",
+            halfOrbitStopDateTime=b"2025-01-01T00:00:30.000Z",
+        )
+    (beam,) = read_granule(path).beams
+    assert np.flatnonzero(np.isfinite(beam.tb).any(axis=(0, 2))).tolist() == [2, 3, 4, 5, 6, 7]
+
+
 @pytest.mark.parametrize("counts_leap_seconds", [True, False])
 def test_smap_time_agrees_with_its_text(tmp_path, counts_leap_seconds):
     (beam,) = read_granule(files.smap_l1b(tmp_path / "a.h5", counts_leap_seconds=counts_leap_seconds)).beams

@@ -48,7 +48,7 @@ def test_a_damaged_file_is_not_mistaken_for_a_foreign_one(l1b, read, spoil, caus
 def test_a_truncated_netcdf3_file_is_not_read_as_zeros(tmp_path):
     path = tmp_path / "swath.nc"
     files.cf_swath(200, 50).to_netcdf(path, format="NETCDF3_CLASSIC")
-    path.write_bytes(path.read_bytes()[:-9000])
+    path.write_bytes(path.read_bytes()[:-8])
     assert "truncated" in str(refusal(path))
 
 

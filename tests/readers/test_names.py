@@ -64,7 +64,8 @@ def test_what_a_name_says(name, product, level1, start, direction):
 )
 def test_releases_share_an_identity_and_sort(oldest_first):
     assert len({parse_name(name).identity for name in oldest_first}) == 1
-    assert sorted(oldest_first[::-1], key=lambda name: parse_name(name).release) == oldest_first
+    releases = [parse_name(name).release for name in oldest_first]
+    assert releases == sorted(set(releases))
 
 
 @pytest.mark.parametrize(
