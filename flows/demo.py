@@ -102,7 +102,7 @@ def _table(comparisons: dict[str, _Comparison]) -> str:
     low, high = COASTAL_LAND_SHARE
     row = "{:<22}{:>8}{:>8}{:>12}{:>8}{:>8}{:>16}".format
     lines = [
-        f"RMS error against the simulated truth. Coastal cells are {low * 100:.0f} to {high * 100:.0f} % land.",
+        f"RMS error against the simulated truth. Coastal cells are {low:.0%} to {high:.0%} land.",
         "",
         f"{'':<22}{'temperature, K':>16}{'soil moisture, m3/m3':>28}{'coastal cells':>16}",
         row("", "coast", "inland", "coast", "inland", "ratio", "retrieved"),

@@ -1,0 +1,87 @@
+"""The real CMR and G-Portal clients under the daily flow, whose tasks do the retrying."""
+
+from contextlib import ExitStack
+
+import pytest
+
+from tests.support import catalogues
+from tests.support.catalogues import MAINTENANCE, Reply, cmr_pages, cmr_record, web_server
+from tests.support.production import amsr2_name, write_swath
+
+NAMES = [amsr2_name(f"202406020{hour}00") for hour in range(7)]
+
+
+@pytest.fixture
+def servers(site, monkeypatch, tmp_path):
+    catalogues.isolate_accounts(monkeypatch, tmp_path)
+    with ExitStack() as stack:
+        yield stack
+
+
+def granules_in(folder, names):
+    return {
+        name: write_swath(folder / name, f"2024-06-02T0{hour}:00", west=1 + 2 * hour).read_bytes()
+        for hour, name in enumerate(names)
+    }
+
+
+def serve_cmr(site, servers, monkeypatch, names):
+    """The first granule is listed by two providers."""
+    contents = granules_in(site.source, names)
+    data = servers.enter_context(web_server(lambda request: Reply(contents[request.path.rpartition("/")[2]])))
+    records = [cmr_record(name, content, data.url) for name, content in contents.items()]
+    twin = cmr_record(names[0], contents[names[0]], data.url, "OTHER")
+    cmr = servers.enter_context(web_server(cmr_pages([twin, *records[:3]], records[3:5], records[5:])))
+    monkeypatch.setenv("TBGRID_CMR_URL", cmr.url)
+    monkeypatch.setenv("EARTHDATA_TOKEN", "sesame")
+    site.source = "cmr://TEST"
+    return cmr, data, contents
+
+
+def test_every_granule_arrives_once_through_a_troubled_cmr(site, servers, monkeypatch):
+    cmr, data, _ = serve_cmr(site, servers, monkeypatch, NAMES)
+    timed_out = Reply({"hits": 0, "items": []}, headers={"CMR-Timed-Out": "true"})
+    cmr.faults.extend([None, timed_out, Reply(status=429, headers={"Retry-After": "1"}), Reply(MAINTENANCE)])
+    site.run("daily")
+    assert site.inputs() == NAMES and len(data.requests) == 7
+    site.run("daily")
+    assert len(data.requests) == 7 and not site.gridded
+
+
+def test_maintenance_that_outlasts_the_retries_does_not_mark_the_day_missing(site, servers, monkeypatch):
+    cmr, _, _ = serve_cmr(site, servers, monkeypatch, NAMES[:1])
+    cmr.answer = lambda request: Reply(MAINTENANCE)
+    assert "maintenance" in site.run("daily", status=1).err
+    assert len(cmr.requests) == 5 and not list(site.store.entries())
+
+
+def test_faulty_downloads_are_retried(site, servers, monkeypatch):
+    _, data, contents = serve_cmr(site, servers, monkeypatch, NAMES[:1])
+    monkeypatch.setenv("TBGRID_NETWORK_TIMEOUT", "2")
+    whole = contents[NAMES[0]]
+    data.faults.extend([Reply(whole, breaks="drop"), Reply(whole, breaks="stall"), Reply(whole[::-1])])
+    site.run("daily")
+    assert site.inputs() == NAMES[:1] and len(data.requests) == 4
+
+
+def test_a_refused_token_is_not_retried_and_does_not_condemn_the_granule(site, servers, monkeypatch):
+    _, data, _ = serve_cmr(site, servers, monkeypatch, NAMES[:1])
+    data.faults.append(Reply(status=401))
+    outcome = site.run("daily", status=1)
+    assert "EARTHDATA_TOKEN" in outcome.err and "sesame" not in outcome.err and len(data.requests) == 1
+    site.run("daily")
+    assert site.states() == {"2024-06-02": "complete"}
+
+
+def test_a_day_comes_from_g_portal(site, servers, monkeypatch):
+    granules_in(site.source / "product/Standard/GCOM-W/GCOM-W.AMSR2/L1B/2/2024/06", NAMES[:2])
+    sftp = servers.enter_context(catalogues.sftp_server(str(site.source)))
+    listing = servers.enter_context(
+        web_server(catalogues.gportal_pages([name[:-3] for name in NAMES[:2]], 1))
+    )
+    listing.faults.append(Reply(MAINTENANCE, 503))
+    monkeypatch.setenv("TBGRID_GPORTAL_URL", listing.url)
+    sftp.configure(monkeypatch)
+    site.source = "gportal://L1B"
+    site.run("daily")
+    assert site.inputs() == NAMES[:2]

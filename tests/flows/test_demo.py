@@ -1,0 +1,36 @@
+import json
+import re
+
+from matplotlib.image import imread
+
+from tbcore.archive.stores import open_store
+
+
+def test_the_demo_publishes_scores_and_can_be_run_again(tbgrid, prefect_api, s3):
+    outcome = tbgrid("demo", "--dest", s3)
+    assert outcome.status == 0, outcome.err
+    rows = re.findall(r"^(\w+) \S+ (stat|bucket) +([\d. ]+) (\d+)%$", outcome.out, re.M)
+    errors = {
+        (sensor, method): [float(word) for word in figures.split()] for sensor, method, figures, _ in rows
+    }
+    for sensor in ("AMSR2", "SMAP"):
+        coast_k, _, coast, inland, _ = errors[sensor, "stat"]
+        assert coast_k < 5 and inland < 0.05
+        assert 3 * coast < errors[sensor, "bucket"][2]
+    assert errors["AMSR2", "stat"][4] <= 1.5
+    assert imread(outcome.out.rpartition("Picture: ")[2].strip()).shape[1] > 1000
+
+    store = open_store(s3)
+    assert store.exists("before-after.png") and tbgrid("verify", "--dest", s3).status == 0
+    days = json.loads(tbgrid("status", "--dest", s3, "--json").out)
+    assert [(day["sensor"], day["state"]) for day in days] == [("amsr2", "complete"), ("smap", "complete")]
+    published = [list(store.entries(sensor)) for sensor in ("amsr2", "smap")]
+    assert tbgrid("demo", "--dest", s3).out.count("up to date") == 2
+    assert [list(store.entries(sensor)) for sensor in ("amsr2", "smap")] == published
+
+
+def test_a_destination_that_cannot_be_written_is_refused_at_once(tbgrid, tmp_path, monkeypatch):
+    monkeypatch.setenv("TBGRID_CACHE", str(tmp_path / "cache"))
+    (tmp_path / "file").touch()
+    outcome = tbgrid("demo", "--dest", "file/products")
+    assert outcome.status == 2 and "--dest" in outcome.err and not list(tmp_path.rglob("*.h5"))
