@@ -7,7 +7,13 @@ import httpx
 import pytest
 
 from tests.support.production import BANDS, DAY, write_swath
-from tests.support.services import wait_for
+from tests.support.services import own_prefect_server, wait_for
+
+
+@pytest.fixture(scope="module", autouse=True)
+def own_api():
+    with own_prefect_server(lasting=True) as api:
+        yield api
 
 
 @pytest.fixture

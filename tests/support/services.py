@@ -10,7 +10,7 @@ import sys
 import tempfile
 import time
 import uuid
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from functools import cache
 from pathlib import Path
 from unittest import mock
@@ -39,22 +39,32 @@ def _folder():
     return Path(_running.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True)))
 
 
-@cache
-def _prefect_server():
+@contextmanager
+def own_prefect_server(lasting=False):
+    """A lasting server also records tasks and events, at twice the cost of each run."""
     from flows.server import started_server
 
-    home = _folder()
-    settings = {"PREFECT_HOME": str(home), "TBGRID_CACHE": str(home), "PREFECT_SERVER_UI_ENABLED": "false"}
-    with mock.patch.dict(os.environ, settings):
-        return _running.enter_context(started_server(lasting=True))
+    home = str(_folder())
+    with ExitStack() as stack:
+        with mock.patch.dict(
+            os.environ, PREFECT_HOME=home, TBGRID_CACHE=home, PREFECT_SERVER_UI_ENABLED="false"
+        ):
+            api = stack.enter_context(started_server(lasting=lasting))
+        yield api
+
+
+@cache
+def _shared_prefect_server():
+    return _running.enter_context(own_prefect_server())
 
 
 @pytest.fixture
-def prefect_api(monkeypatch, tmp_path_factory):
+def prefect_api(request, monkeypatch, tmp_path_factory):
     """Makes the flows of this test, and of the commands that it starts, use the shared Prefect server."""
     from flows.server import connected_to
 
-    api = _prefect_server()
+    own = "own_api" in request.fixturenames  # a fixture by which a module chooses another server
+    api = request.getfixturevalue("own_api") if own else _shared_prefect_server()
     monkeypatch.setenv("PREFECT_API_URL", api)
     monkeypatch.setenv("TBGRID_CACHE", str(tmp_path_factory.mktemp("cache")))
     with connected_to(api):
