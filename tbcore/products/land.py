@@ -34,7 +34,7 @@ _CONTEXT = {
     },
     "scan_time": {"standard_name": "time", "long_name": "when the cell was seen", **TIME_ATTRIBUTES},
 }
-_TYPES = {"retrieval_flag": np.int32, "scan_time": np.float64}
+_TYPES = {"retrieval_flag": "i4", "scan_time": "f8"}
 
 Attributes = dict[str, Any]
 Strips = Iterable[tuple[slice, Mapping[str, np.ndarray]]]
@@ -59,6 +59,10 @@ def describe_results(methods: Mapping[str, str], indices: Mapping[str, str]) -> 
             "coverage_content_type": "qualityInformation",
             **({"standard_name": f"{standard_name} standard_error"} if standard_name else {}),
         }
+    if "plant_water_content" in described:
+        described["plant_water_content"]["comment"] = (
+            "Water within the plants. CF has no name for it; the nearest, used here, means water on them."
+        )
     for name, formula in indices.items():
         long_name = f"{name.split('_')[0]} index {formula}"
         described[name] = {
@@ -87,9 +91,7 @@ class LandFile:
     def to_dataset(self, strips: Strips) -> xr.Dataset:
         dataset = self._frame()
         maps = {
-            name: xr.Variable(
-                dims, np.empty([dataset.sizes[d] for d in dims], _TYPES.get(name, np.float32)), attrs
-            )
+            name: xr.Variable(dims, np.empty([dataset.sizes[d] for d in dims], _TYPES.get(name, "f4")), attrs)
             for name, (dims, attrs) in self._maps().items()
         }
         for rows, values in strips:
@@ -116,7 +118,7 @@ class LandFile:
             for name, (dims, attrs) in self._maps().items():
                 variable = file.createVariable(
                     name,
-                    _TYPES.get(name, np.float32),
+                    _TYPES.get(name, "f4"),
                     dims,
                     "zlib",
                     complevel=1,

@@ -97,10 +97,7 @@ def _make_plan(listed: Collection[str], channels: Collection[str]) -> Plan:
 
     if listed:
         return {variable: first(variable, listed) for name in listed for variable in ALGORITHMS[name].needs}
-    plan = {variable: first(variable, ALGORITHMS) for variable in _SOIL + _SNOW}
-    # Optical depth is a by-product, not worth an algorithm of its own.
-    if plan["vegetation_optical_depth"] not in {plan["soil_moisture"]} - {None}:
-        del plan["vegetation_optical_depth"]
+    plan = {variable: first(variable, ALGORITHMS) for variable in _NETWORKS}
     if all(key.startswith("L") for key in channels):
         return {variable: name for variable, name in plan.items() if name}
     return plan
@@ -172,11 +169,8 @@ class Retrieval:
                 results[variable + "_uncertainty"][part] = np.where(missing, np.nan, estimate.uncertainty)
                 unexplained = missing & (estimate.flags & _EXPLAINS_A_GAP == 0)
                 flags[part] |= estimate.flags | Flag.MISSING_CHANNEL.where(unexplained)
-        # One poorly known channel may go unused; all of them mean a sliver of land or a small island.
-        least_uncertain = np.fmin.reduce(list(pixels.tb_uncertainty.values()))
-        flags |= Flag.UNCERTAIN_BRIGHTNESS.where(
-            least_uncertain > self.settings.thresholds.uncertain_brightness
-        )
+        worst = np.fmax.reduce(list(pixels.tb_uncertainty.values()))
+        flags |= Flag.UNCERTAIN_BRIGHTNESS.where(worst > self.settings.thresholds.uncertain_brightness)
         return results | (compute_indices(pixels) if self.indices else {}) | {"retrieval_flag": flags}
 
     def _estimates(self, pixels: Pixels) -> dict[str, Estimate]:

@@ -84,7 +84,7 @@ class GriddedInput:
             seen = ~np.isnat(scan_time) | ("scan_time" not in self.dataset)
             cells = np.flatnonzero((land > 0) & seen)
             pixels, lon = self._pixels(rows, cells, scan_time, sharpen)
-            observed = np.isfinite(list(pixels.tb.values())).any(axis=0)
+            observed = np.isfinite(np.fmax.reduce(list(pixels.tb.values())))
             cells, pixels, lon = cells[observed], pixels.take(observed), lon[observed]
             flags = np.where(land > 0, Flag.NOT_OBSERVED, Flag.WATER).astype(np.int32)
             flags.flat[cells] = 0

@@ -18,8 +18,8 @@ from tbcore.retrievals.settings import RetrievalSettings
 
 _MOISTURE_BOUNDS = (0.0, 0.6)
 _MAX_OPTICAL_DEPTH = 1.6
-# Assumed, not validated.
-_MOISTURE_ERROR = 0.06
+# About the errors on simulated land whose roughness and canopy vary; not validated in the field.
+_MOISTURE_ERROR = 0.09
 _OPTICAL_DEPTH_ERROR = 0.1
 _B_RELATIVE_ERROR = 0.3
 

@@ -16,7 +16,7 @@ DEFAULT_TB_UNCERTAINTY = 0.7
 def assign_bands(labels: Iterable[str]) -> dict[str, str]:
     """The channel label for each key that algorithms ask by, such as ``KaV``. ``C2`` is a second C band."""
     parsed = {label: channel for label in labels if (channel := parse_channel(label))}
-    keys = {}
+    keys: dict[str, str] = {}
     for band, nominal in NOMINAL_GHZ.items():
         frequencies = {ghz for ghz, _ in parsed.values() if band_of(ghz) == band}
         ranked = sorted(frequencies, key=lambda ghz: abs(ghz - nominal))
@@ -61,8 +61,15 @@ class Pixels:
         def part(arrays: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
             return {key: values[which] for key, values in arrays.items()}
 
-        own = (values[which] for values in (self.incidence, self.ascending, self.time, self.lat))
-        return Pixels(part(self.tb), part(self.tb_uncertainty), *own, part(self.ancillary))  # type: ignore[call-arg]
+        return Pixels(
+            part(self.tb),
+            part(self.tb_uncertainty),
+            self.incidence[which],
+            self.ascending[which],
+            self.time[which],
+            self.lat[which],
+            part(self.ancillary),
+        )
 
     def with_second_c_band(self, where: np.ndarray) -> "Pixels":
         """These pixels, with the second C band in the place of the first where asked."""
@@ -97,7 +104,8 @@ class Estimate:
 
     @classmethod
     def missing(cls, count: int) -> "Estimate":
-        return cls(*np.full((2, count), np.nan, np.float32), flags=np.zeros(count, np.int32))  # type: ignore[misc]
+        value = np.full(count, np.nan, np.float32)
+        return cls(value, value.copy(), np.zeros(count, np.int32))
 
     def put(self, where: np.ndarray, value: np.ndarray | float, uncertainty: np.ndarray | float) -> None:
         self.value[where], self.uncertainty[where] = value, uncertainty

@@ -13,7 +13,7 @@ from tbcore.retrievals.pixels import Pixels
 
 @dataclass(frozen=True)
 class Thresholds:
-    """In K, except the last two. docs/retrievals.md gives the tests that they enter."""
+    """In K, except the last three. docs/retrievals.md gives the tests that they enter."""
 
     snow_index: float = 4.0
     snow_ka_max: float = 262.0
@@ -23,9 +23,11 @@ class Thresholds:
     frozen_ka: float = 259.8  # Holmes 2009
     frozen_bare_ka: float = 245.0
     bare_polarisation: float = 15.0
+    liquid_water_rise: float = 8.0
     interference_c: float = 5.0
     interference_x: float = 10.0  # dry sand alone gives up to 8 K
     uncertain_brightness: float = 10.0
+    bare_latitude: float = 50.0
     dense_polarisation_index: float = 0.05
     dense_optical_depth: float = 0.8
 
@@ -109,11 +111,15 @@ def _scatterers(pixels: Pixels, limits: Thresholds) -> tuple[np.ndarray, np.ndar
 
 
 def _is_bare(pixels: Pixels, limits: Thresholds) -> np.ndarray:
-    difference = np.fmax.reduce([pixels[band + "V"] - pixels[band + "H"] for band in ("C", "X", "Ku", "Ka")])
-    liquid_water = pixels["KaV"] - np.fmin(pixels["XV"], pixels["KuV"]) > 5  # its spectrum rises
-    return (difference >= limits.bare_polarisation) & (
-        (pixels["KaV"] >= limits.frozen_bare_ka) | liquid_water
-    )
+    """Desert, or ground so wet that it looks cold. Ku band decides, for its sharp and clean footprint."""
+    difference = pixels["KuV"] - pixels["KuH"]
+    for band in ("X", "C"):
+        difference = np.where(np.isnan(difference), pixels[band + "V"] - pixels[band + "H"], difference)
+    liquid_water = pixels["KaV"] - pixels["KuV"] > limits.liquid_water_rise
+    too_cold = (pixels["KaV"] < limits.frozen_bare_ka) & ~liquid_water
+    # Frozen tundra under thin snow has the spectrum of a desert at night; only the latitude tells them apart.
+    tundra = np.abs(pixels.lat) > limits.bare_latitude
+    return (difference >= limits.bare_polarisation) & ~too_cold & ~tundra
 
 
 def _exceeds(pixels: Pixels, band: str, higher: str, limit: float | np.ndarray) -> np.ndarray:

@@ -1,6 +1,7 @@
 """The rows of a table as pixels."""
 
 from collections.abc import Collection
+from dataclasses import replace
 
 import numpy as np
 
@@ -33,7 +34,9 @@ def channel_columns(table: Table) -> dict[str, str]:
 def table_pixels(table: Table, fields: Collection[str] = (), dated: bool = False) -> Pixels:
     """Only the columns asked for are looked at, so that another's spelling can do no harm."""
     columns = channel_columns(table)
-    ancillary = {name: _field(table, name) for name in fields if table.has(name)}
+    ancillary = {
+        name: table.numbers(name, FIELDS[name].low, FIELDS[name].high) for name in fields if table.has(name)
+    }
     l_band = all(key.startswith("L") for key in columns)
     dated = dated and table.has("date")
     return Pixels(
@@ -45,10 +48,7 @@ def table_pixels(table: Table, fields: Collection[str] = (), dated: bool = False
         incidence=table.numbers("incidence", 0, 75, default=40.0 if l_band else 55.0),
         ascending=table.choices("pass", _PASSES, default=False),
         time=table.dates("date") if dated else np.full(len(table), np.datetime64("NaT", "s")),
-        lat=table.numbers("lat", -90, 90, default=np.nan) if dated else np.full(len(table), np.nan),
+        # Latitude only refines the result, so a spelling such as 67°N spoils no row.
+        lat=replace(table, problems={}).numbers("lat", -90, 90, default=np.nan),
         ancillary=ancillary,
     )
-
-
-def _field(table: Table, name: str) -> np.ndarray:
-    return table.numbers(name, FIELDS[name].low, FIELDS[name].high)

@@ -29,7 +29,7 @@ def raster_snapshots(path: Path, days: Collection[date], files: ExitStack) -> li
     if steps.size == 0:
         steps = np.array([np.abs(times - np.datetime64(min(days))).argmin() if days and times.size else 0])
     snapshots = []
-    for step in steps:
+    for step in steps.tolist():
         raster = files.enter_context(open_raster(path, partial(_at_step, step)))
         if layers := _known_layers(raster):
             time = times[step] if times.size else None

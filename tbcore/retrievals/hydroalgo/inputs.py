@@ -7,7 +7,7 @@ import numpy as np
 from tbcore.retrievals.pixels import Pixels
 
 # By product and lowest band. The X-band networks serve where C band is lacking or has interference.
-INPUTS = {
+INPUTS: dict[str, dict[str, tuple[str, ...]]] = {
     "soil-moisture": {
         "C": ("tb_CV", "pi_X", "pi_Ku", "tb_KaV", "incidence"),
         "X": ("tb_XV", "pi_X", "pi_Ku", "tb_KaV", "incidence"),

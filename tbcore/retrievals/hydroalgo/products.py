@@ -17,14 +17,14 @@ _SNOW_ORIGIN = "three-layer dense-medium snow from SMRT, with forest, atmosphere
 
 
 def _simulate(product: str, rng: np.random.Generator, count: int, network: str) -> Columns:
-    """Cases that the masks would pass to this network; for soil moisture, a little beyond the mask."""
+    """Cases that the masks would pass to this network."""
     limits, ascending = Thresholds(), is_ascending(network)
     if product == "snow-depth":
         pixels, truth = simulate_snow(rng, 2 * count, ascending)
         wanted = screen(pixels, limits).snow
     else:
-        pixels, truth = simulate_land(rng, 3 * count, ascending)
-        wanted = (pixels.index("X") > 0.8 * limits.dense_polarisation_index) | (product == "pwc")
+        pixels, truth = simulate_land(rng, 4 * count, ascending)
+        wanted = (pixels.index("X") > limits.dense_polarisation_index) | (product == "pwc")
     columns = input_columns(pixels, networks_of(product)[network]) | truth
     return {name: values[wanted][:count] for name, values in columns.items()}
 
@@ -44,7 +44,16 @@ def _read_inputs(product: str, table: Table, network: str) -> Columns | None:
 def _product(name: str, variable: str, units: str, highest: float, origin: str, columns: str) -> Product:
     simulate, read_inputs = partial(_simulate, name), partial(_read_inputs, name)
     return Product(
-        name, variable, units, (0.0, highest), origin, networks_of(name), simulate, read_inputs, columns
+        name,
+        variable,
+        units,
+        (0.0, highest),
+        origin,
+        networks_of(name),
+        simulate,
+        read_inputs,
+        columns,
+        20_000,
     )
 
 

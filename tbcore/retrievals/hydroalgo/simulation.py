@@ -3,6 +3,7 @@
 Ascending passes are taken to be by day and descending ones by night, as for AMSR2 and SMMR.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -18,12 +19,13 @@ _DESERT_SHARE = 0.08
 # How much of the difference between deep and surface temperature each band sees in bare, dry soil.
 _SENSING_DEPTH = {"C": 1.0, "X": 0.7, "Ku": 0.35, "Ka": 0.0}
 
+Draw = Callable[..., np.ndarray]
 Truth = dict[str, np.ndarray]
 
 
 def simulate_land(rng: np.random.Generator, count: int, ascending: bool) -> tuple[Pixels, Truth]:
     """Thawed land, by the tau-omega model with an atmosphere and noise."""
-    draw = partial(rng.uniform, size=count)
+    draw: Draw = partial(rng.uniform, size=count)
     # Sand seas are drier and more polarised than any soil of the usual ranges.
     desert = draw(0, 1) < _DESERT_SHARE
     moisture = np.where(desert, draw(0.01, 0.08), draw(0.02, 0.5))
@@ -31,7 +33,7 @@ def simulate_land(rng: np.random.Generator, count: int, ascending: bool) -> tupl
     roughness = np.where(desert, draw(0, 0.5), draw(0.1, 0.8))
     mixing = np.where(desert, draw(0.2, 1), 1)
     surface = draw(270, 330) if ascending else draw(262, 320)
-    warmer_below = (draw(-10, 2) if ascending else draw(-2, 8)) * np.exp(-moisture / 0.1 - plant_water)
+    warmer_below = (draw(-5, 2) if ascending else draw(-2, 8)) * np.exp(-moisture / 0.1 - plant_water)
     # Real canopies keep more polarisation at high frequencies than a uniform one: they have gaps, and their
     # opacity may rise only slowly with frequency.
     gaps = draw(0, 0.1) * np.clip(plant_water - 0.7, 0, 1)
@@ -60,7 +62,7 @@ def simulate_snow(rng: np.random.Generator, count: int, ascending: bool) -> tupl
     """
     library = snowpacks.shipped_library()
     packs = library.isel(pack=rng.permutation(library.sizes["pack"])[:count])
-    draw = partial(rng.uniform, size=packs.sizes["pack"])
+    draw: Draw = partial(rng.uniform, size=packs.sizes["pack"])
     incidence = draw(*INCIDENCE_RANGE)
     position = (incidence - snowpacks.INCIDENCES[0]) / np.ptp(snowpacks.INCIDENCES)
     snow_temperature = (packs.surface_temperature.values + packs.ground_temperature.values) / 2
@@ -85,7 +87,7 @@ def simulate_snow(rng: np.random.Generator, count: int, ascending: bool) -> tupl
         seen = np.where(from_orbit, air.add(ground, snow_temperature), from_tower)
         # Beside noise, an error per band for calibration and for what the model lacks: without it a network
         # reads depth from fractions of a kelvin that real snow does not honour.
-        seen += rng.normal(0, 2, incidence.size) + rng.normal(0, 1, seen.shape)
+        seen = seen + rng.normal(0, 2, incidence.size) + rng.normal(0, 1, seen.shape)
         tb[band + "V"], tb[band + "H"] = seen
     return _pixels(tb, incidence, ascending), {"snow_depth": packs.snow_depth.values.astype(float)}
 

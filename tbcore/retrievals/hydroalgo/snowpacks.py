@@ -40,7 +40,8 @@ def draw_snowpack(rng: np.random.Generator) -> Snowpack:
 
 def simulate_library(count: int, seed: int, progress: Callable[[float], None] = lambda _: None) -> xr.Dataset:
     rng = np.random.default_rng(seed)
-    packs, temperatures = [], []
+    packs: list[Snowpack] = []
+    temperatures = []
     while len(packs) < count:
         pack = draw_snowpack(rng)
         tb = snow_tb(pack, list(FREQUENCIES_GHZ.values()), INCIDENCES)
