@@ -49,7 +49,7 @@ CHANNELS: dict[str, dict[str, Channel]] = {
         ("36.5", 36.5, 7, 12, 0.70),
         ("89.0", 89.0, 3, 5, 1.2),
     ),
-    # Nominal: the same 2 m antenna as AMSR2, from a lower orbit. The two sidebands at 183.31 ± 3 and ± 7 GHz
+    # Estimates: the same 2 m antenna as AMSR2, from a lower orbit. The two sidebands at 183.31 ± 3 and ± 7 GHz
     # are named by the upper one.
     "amsr3": _channels(
         55.0,

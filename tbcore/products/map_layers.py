@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import rasterio
 import xarray as xr
 from affine import Affine
 
@@ -51,7 +52,7 @@ class _Choice:
     def __init__(self, path: Path, variable: str | None, channel: str | None) -> None:
         self._path, self._variable, self._asked_channel = path, variable, channel
         self._channel: str | None = None
-        self._attrs: dict[str, Any] = {}
+        self._attrs: dict[str, Any] | None = None  # stays None for a GeoTIFF
 
     def narrow(self, dataset: xr.Dataset) -> xr.Dataset:
         if any("footprint_across_look_km" in held.attrs for held in dataset.values()) or not dataset.coords:
@@ -78,9 +79,8 @@ class _Choice:
             raise InputError(f"--channel: {name} in {self._path} has no channels")
         rows, columns = _occupied(raster, name)
         values, grid = _thinned(raster, name, rows, columns)
-        attrs = {"units": raster.layers[name].units} | self._attrs
-        if name.endswith("flag"):  # a GeoTIFF keeps the meanings among the file's tags
-            attrs = {key: raster.attrs[key] for key in raster.attrs if key.startswith("flag_")} | attrs
+        stated = _band_tags(raster, name) if self._attrs is None else self._attrs
+        attrs = {"units": raster.layers[name].units} | stated
         return MapLayer(name, self._channel, values, grid, attrs, raster.attrs)
 
     def _pick_variable(self, names: list[str]) -> str:
@@ -95,6 +95,11 @@ class _Choice:
             return next((label for label in _DEFAULT_CHANNELS if label in labels), labels[0])
         asked = parse_channel(self._asked_channel)
         return choose("--channel", f"{asked[0]}{asked[1]}" if asked else self._asked_channel, labels)
+
+
+def _band_tags(raster: Raster, name: str) -> dict[str, Any]:
+    with rasterio.open(raster.path.absolute(), driver="GTiff") as tiff:
+        return tiff.tags(list(raster.layers).index(name) + 1)
 
 
 def _in_hours(time: xr.DataArray) -> xr.DataArray:
@@ -133,11 +138,16 @@ def _occupied(raster: Raster, name: str) -> tuple[range, range]:
     # A regional file is shown whole, so that its variables share one frame.
     if max(height, width) < _SMALLEST_WHOLE_GRID:
         return range(height), range(width)
-    margin = max(rows[-1] - rows[0], last - first) // 25 + 1
-    stop = min(last + 1 + margin, width if last < width else first + width)
-    return range(max(rows[0] - margin, 0), min(rows[-1] + 1 + margin, height)), range(
-        max(first - margin, 0), stop
-    )
+    longer = max(rows[-1] - rows[0], last - first)
+    top, bottom = _with_margin(rows[0], rows[-1], longer)
+    left, right = _with_margin(first, last, longer)
+    return range(top, min(bottom, height)), range(left, min(right, width if last < width else left + width))
+
+
+def _with_margin(first: int, last: int, longer: int) -> tuple[int, int]:
+    """A narrow swath gets enough ground beside it to show where it is."""
+    margin = max(longer // 25, (longer // 2 - (last - first)) // 2) + 1
+    return max(first - margin, 0), last + 1 + margin
 
 
 def _circles_the_earth(grid: RasterGrid) -> bool:

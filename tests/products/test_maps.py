@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import rasterio
 import rioxarray  # noqa: F401
 import xarray as xr
 from matplotlib.figure import Figure
@@ -104,6 +105,15 @@ def test_flags_get_a_legend_of_their_meanings(italy, tmp_path, drawn):
         "no flag",
         "open water, frozen",
     ]
+
+
+def test_a_geotiff_band_brings_its_own_flag_meanings(italy, tmp_path, drawn):
+    flags = xr.load_dataset(italy, decode_coords="all").retrieval_flag[0].astype("f4").drop_attrs()
+    flags.rio.write_crs(6933).rio.to_raster(tmp_path / "flags.tif")
+    with rasterio.open(tmp_path / "flags.tif", "r+") as tiff:
+        tiff.update_tags(1, flag_masks=np.array([1, 2]), flag_meanings="wet dry")
+    maps.draw_map(tmp_path / "flags.tif", tmp_path / "map.png")
+    assert [text.get_text() for text in drawn[0].axes[0].get_legend().texts] == ["no flag", "wet, dry"]
 
 
 def test_times_are_drawn_as_hours(italy):
