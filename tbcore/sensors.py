@@ -49,8 +49,8 @@ CHANNELS: dict[str, dict[str, Channel]] = {
         ("36.5", 36.5, 7, 12, 0.70),
         ("89.0", 89.0, 3, 5, 1.2),
     ),
-    # Estimates: the same 2 m antenna as AMSR2, from a lower orbit. The two sidebands at 183.31 ± 3 and ± 7 GHz
-    # are named by the upper one.
+    # Estimates: the same 2 m antenna as AMSR2, from a lower orbit.
+    # The channels at 183.31 ± 3 and ± 7 GHz are named by their upper sidebands.
     "amsr3": _channels(
         55.0,
         ("6.9", 6.925, 34, 58, 0.34),

@@ -54,7 +54,10 @@ def simulate_day(
         raise InputError(f"--bbox: {box} is too near the pole for {sensor.upper()} to see it")
     paths = []
     write = partial(_WRITERS[sensor], folder=folder)
-    for path in ordered_map(write, overpasses, workers or min(available_cores(), _MOST_WORKERS)):
+    # Copies, so that what each one caches is freed as soon as it is written.
+    for path in ordered_map(
+        write, map(replace, overpasses), workers or min(available_cores(), _MOST_WORKERS)
+    ):
         paths.append(path)
         if progress:
             progress(len(paths) / len(overpasses))
