@@ -1,4 +1,4 @@
-"""The decorator for inner loops: compiled by numba, cached on disk, and free of the interpreter's lock."""
+"""Decorators for inner loops: compiled by numba, cached on disk, and free of the interpreter's lock."""
 
 import hashlib
 import sys
@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from numba.core import event
 
 # Sums may be reordered so that they vectorise, but NaN keeps its meaning.
 _FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
@@ -15,17 +16,30 @@ _modules_with_compiled_code = {"tbcore.simd"}
 
 
 def compiled(function: Callable[..., Any]) -> Any:
-    _modules_with_compiled_code.add(function.__module__)
+    """For a function that Python calls."""
     # numba misses a change in a function called from another file, so the folder's name covers those files.
     chosen = numba.config.CACHE_DIR
     base = Path(chosen) if chosen else Path(function.__code__.co_filename).parent / "__pycache__"
     numba.config.CACHE_DIR = str(base / _source_stamp(function.__module__))
     try:
-        return numba.njit(
-            cache=True, nogil=True, fastmath=_FAST_MATH, error_model="numpy", no_cfunc_wrapper=True
-        )(function)
+        return _jit(function, cache=True, nogil=True, _nrt=True)
     finally:
         numba.config.CACHE_DIR = chosen
+
+
+def nested(function: Callable[..., Any]) -> Any:
+    """For a function that only compiled code may call, which makes it much quicker to compile."""
+    return _jit(function, no_cpython_wrapper=True, _nrt=True)
+
+
+def leaf(function: Callable[..., Any]) -> Any:
+    """As ``nested``, for one that creates no array: it skips reference counts, which dwarf a short loop."""
+    return _jit(function, no_cpython_wrapper=True, _nrt=False)
+
+
+def _jit(function: Callable[..., Any], **options: bool) -> Any:
+    _modules_with_compiled_code.add(function.__module__)
+    return numba.njit(fastmath=_FAST_MATH, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
 
 
 @cache
@@ -36,3 +50,21 @@ def _source_stamp(module_name: str) -> str:
     for home in sorted(_modules_with_compiled_code & homes - {module_name}):
         digest.update(_source_stamp(home).encode())
     return digest.hexdigest()[:12]
+
+
+class _CompileNotice(event.Listener):
+    """Tells a person at a terminal why the first run is slow."""
+
+    told = False
+
+    def on_start(self, started: event.Event) -> None:
+        if not self.told and started.data["dispatcher"].py_func.__module__ in _modules_with_compiled_code:
+            self.told = True
+            print("Compiling for this processor; that takes up to a minute, once.", file=sys.stderr)
+
+    def on_end(self, ended: event.Event) -> None:
+        pass
+
+
+if sys.stderr is not None and sys.stderr.isatty():
+    event.register("numba:compile", _CompileNotice())

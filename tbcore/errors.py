@@ -19,6 +19,10 @@ class TransientError(TbgridError):
         self.retry_after = retry_after
 
 
+class ResultWarning(UserWarning):
+    """The values were made, but should not be trusted, for the stated reason."""
+
+
 def choose(option: str, value: str, known: Iterable[str]) -> str:
     """The known name that ``value`` spells in any letter case, or an error that lists the names."""
     names = {name.casefold(): name for name in known}

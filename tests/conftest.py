@@ -1,13 +1,20 @@
 """Fixtures for every test, and an environment that reaches no outside service."""
 
+import atexit
 import os
+import shutil
+import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
+_scratch = Path(tempfile.mkdtemp(prefix="tbgrid-tests-"))
+atexit.register(shutil.rmtree, _scratch, ignore_errors=True)
+os.environ.pop("PREFECT_API_URL", None)
 os.environ.update(
+    PREFECT_HOME=str(_scratch / "prefect"),
     AWS_EC2_METADATA_DISABLED="true",
     DO_NOT_TRACK="1",
     PREFECT_SERVER_ANALYTICS_ENABLED="false",
@@ -18,6 +25,7 @@ os.environ.update(
 )
 for name in [name for name in os.environ if name.startswith("TBGRID_") and name != "TBGRID_SAMPLES"]:
     del os.environ[name]
+os.environ["TBGRID_CACHE"] = str(_scratch / "cache")
 
 settings.register_profile("seeded", derandomize=True, max_examples=30, deadline=None, database=None)
 settings.load_profile("seeded")

@@ -1,11 +1,13 @@
 """``tbgrid grid``."""
 
+import warnings
 from typing import Any
 
 import click
 
 from flows.cli.options import gridding_options, workers_option
 from flows.cli.progress import progress_bar
+from tbcore.errors import ResultWarning
 
 
 @click.command("grid")
@@ -17,6 +19,9 @@ def grid_command(files: tuple[str, ...], out: str, workers: int | None, **option
     """Grid granules into one NetCDF file."""
     from tbcore.gridding.api import grid_to_file
 
-    with progress_bar("Gridding") as progress:
+    with progress_bar("Gridding") as progress, warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", ResultWarning)
         grid_to_file(files, out, options, workers, progress)
+    for warning in caught:
+        click.echo(f"tbgrid: warning: {warning.message}", err=True)
     click.echo(out)

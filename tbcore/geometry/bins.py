@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tbcore.compiled import compiled
+from tbcore.compiled import compiled, leaf
 
 
 class Bins(NamedTuple):
@@ -49,7 +49,7 @@ def _counting_sort(
     return order, starts[:-1]
 
 
-@compiled
+@leaf
 def bin_range(bins: Bins, extent: tuple[float, float, float, float]) -> tuple[int, int, int, int]:
     """Start and stop of the rows, then of the columns, of the bins that touch the extent."""
     top, bottom = math.floor(extent[0] / bins.size_km), math.floor(extent[1] / bins.size_km) + 1
@@ -66,7 +66,7 @@ def bin_range(bins: Bins, extent: tuple[float, float, float, float]) -> tuple[in
 def points_within(
     bins: Bins, along: np.ndarray, across: np.ndarray, extent: tuple[float, float, float, float]
 ) -> np.ndarray:
-    """Numbers of the points in ``extent``: from its least km along and across, up to but not at its greatest."""
+    """Numbers of the points in ``extent``, which includes its lower edges but not its upper ones."""
     top, bottom, left, right = bin_range(bins, extent)
     most = 0
     for row in range(top, bottom):

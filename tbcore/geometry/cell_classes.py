@@ -34,7 +34,7 @@ def cell_points(grid: Grid) -> np.ndarray:
 
 
 def classify_cells(partition: Partition, grid: Grid, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each cell's one class or MIXED; and for the mixed cells, in order, the class at each ``cell_points``."""
+    """Each cell's one class or MIXED; and for each mixed cell, the class at each of ``cell_points``."""
     lat, lon = grid.corner_lat_lon(cells)
     return _classify(partition.raster, lat, lon, cell_points(grid))
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tbcore.compiled import compiled
+from tbcore.compiled import compiled, leaf, nested
 from tbcore.geometry.track import EARTH_RADIUS_KM
 from tbcore.geometry.track_raster import ClassShares
 from tbcore.simd import load16, splat16, store, total, zero_below
@@ -86,7 +86,7 @@ def covariances(long_km: float, short_km: float, long_axis: np.ndarray, across: 
     return result
 
 
-@compiled
+@leaf
 def gaussian(squared_sigmas: Any) -> Any:
     """exp(-q / 2) of a vector, within 0.03 % of the peak; zero far out."""
     t = squared_sigmas * (1 / 32)
@@ -97,7 +97,7 @@ def gaussian(squared_sigmas: Any) -> Any:
     return root * root
 
 
-@compiled
+@leaf
 def gain_patch(
     ground: ClassShares, y: float, x: float, spread: tuple[float, float, float], gain: np.ndarray
 ) -> tuple[int, int, int, int, float]:
@@ -132,7 +132,7 @@ def gain_patch(
     return top, left, rows, columns, total(summed)
 
 
-@compiled
+@nested
 def gain_buffer(spreads: np.ndarray, pixel_km: float) -> np.ndarray:
     largest = 0.0
     for i in range(len(spreads)):

@@ -74,7 +74,7 @@ class Grid:
         return np.asarray(lat), np.asarray(lon)
 
     def corner_lat_lon(self, cells: np.ndarray, span: int = 1) -> tuple[np.ndarray, np.ndarray]:
-        """(cell, corner) positions, by rows, of the square of ``span`` cells a side that starts at each cell."""
+        """(cell, corner) positions, by rows, of the ``span`` by ``span`` cells that start at each cell."""
         row, column = np.divmod(cells[:, None], self.columns)
         row = np.minimum(row + np.array([0, 0, span, span]), self.rows)
         column = np.minimum(column + np.array([0, span, 0, span]), self.columns)

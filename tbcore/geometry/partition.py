@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tbcore.compiled import compiled
+from tbcore.compiled import compiled, leaf, nested
 from tbcore.geometry.land_mask import PIXELS_PER_DEGREE, packed_land
 
 MIXED = 255
@@ -62,13 +62,13 @@ def _block_classes(planes: np.ndarray) -> np.ndarray:
     return blocks
 
 
-@compiled
+@leaf
 def _turn(degrees: float) -> float:
     """An angle brought into -180 to 180."""
     return degrees - 360.0 * math.floor(degrees / 360.0 + 0.5)
 
 
-@compiled
+@leaf
 def class_of_quad(raster: ClassRaster, lat: np.ndarray, lon: np.ndarray) -> int:
     """The one class within a small quadrilateral, or MIXED if it may hold several."""
     south = north = lat[0]
@@ -95,7 +95,7 @@ def class_of_quad(raster: ClassRaster, lat: np.ndarray, lon: np.ndarray) -> int:
     return found
 
 
-@compiled
+@nested
 def classes_in_quad(
     raster: ClassRaster, lat: np.ndarray, lon: np.ndarray, points: np.ndarray, classes: np.ndarray
 ) -> None:

@@ -52,7 +52,7 @@ def read_partition(path: Path, checksum: str) -> Partition:
 
 
 def _check_outlines(path: Path, geometries: np.ndarray) -> None:
-    """Digitised coasts often touch or nick themselves, harmlessly; a tangle that changes the area is refused."""
+    """Digitised coasts often nick themselves, harmlessly; a tangle that changes the area is refused."""
     for index in np.flatnonzero(~shapely.is_valid(geometries)):
         polygon = geometries[index]
         if not math.isclose(shapely.make_valid(polygon).area, polygon.area, rel_tol=0.01):

@@ -2,15 +2,17 @@
 
 import os
 import tempfile
+import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from tbcore.errors import InputError
+from tbcore.errors import InputError, ResultWarning
 from tbcore.files import PathLike, check_output
 from tbcore.gridding.composite import Composite, check_one_sensor, composite
 from tbcore.gridding.pipeline import Progress, grid_swath
+from tbcore.gridding.result import warnings_of
 from tbcore.gridding.settings import GridSettings
 from tbcore.products.gridded import gridded_dataset, write_gridded
 from tbcore.products.netcdf import open_product
@@ -99,11 +101,13 @@ def _gridded(
             names = ", ".join(name for name, _ in sensors)
             if settings.bbox:
                 raise InputError(
-                    f"--bbox: {settings.bbox} is off the swath: it holds no usable observation of {names}"
+                    f"--bbox: {settings.bbox} is off the swath: it holds no observation of {names}"
                 )
             raise InputError(
                 f"{names}: no usable observation lies on {settings.grid.name}; all are fill, flagged or off it"
             )
+        for warning in warnings_of(source for _, source, _ in result.contributions):
+            warnings.warn(warning, ResultWarning, stacklevel=4)
         yield result
 
 
@@ -114,7 +118,7 @@ def _from_dataset(dataset: "xr.Dataset", number: int) -> Swath:
 
 
 def _swaths(inputs: Sequence[Swath | PathLike], labels: tuple[str, ...] | None) -> Iterator[Swath]:
-    """Reads one at a time. Each must have a channel that was asked for, and each channel must be in one of them."""
+    """Reads one at a time. Each must have a channel that was asked for, and none may be lacking in all."""
     lacking = list(labels or ())
     for number, source in enumerate(inputs, 1):
         swath = source if isinstance(source, Swath) else read_granule(source, labels)

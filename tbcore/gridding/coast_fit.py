@@ -16,7 +16,6 @@ from tbcore.gridding.passes import PlacedBeam, widen
 
 MAX_WIDENING = 1.35
 _BLOCK_KM = 100
-_MAX_BLOCKS = 24
 _SAMPLES_PER_BLOCK = 48
 _SEARCH_THINNING = 4
 _MIN_MINORITY = 0.08
@@ -81,9 +80,11 @@ def _margin_km(beam: PlacedBeam) -> float:
     return beam.footprint.scaled(MAX_WIDENING).raster_margin_km + shift_limit_km(beam)
 
 
-def fit_stretch(beam: PlacedBeam, raster: TrackRaster, start: float, stop: float) -> StretchFit | None:
+def fit_stretch(
+    beam: PlacedBeam, raster: TrackRaster, start: float, stop: float, most_blocks: int
+) -> StretchFit | None:
     """None where there is no coast with contrast, or where the best shift is too large to believe."""
-    blocks = _coastal_blocks(beam, raster, start, stop)
+    blocks = _coastal_blocks(beam, raster, start, stop, most_blocks)
     if blocks is None:
         return None
     limit = shift_limit_km(beam)
@@ -94,7 +95,9 @@ def fit_stretch(beam: PlacedBeam, raster: TrackRaster, start: float, stop: float
     return _quadratic_fit(blocks, shift, limit, independent_per_block)
 
 
-def _coastal_blocks(beam: PlacedBeam, raster: TrackRaster, start: float, stop: float) -> _Blocks | None:
+def _coastal_blocks(
+    beam: PlacedBeam, raster: TrackRaster, start: float, stop: float, most_blocks: int
+) -> _Blocks | None:
     chosen = beam.within((start, stop, *widen(beam.extent, 1)[2:]))
     near = classes_near(raster, beam.along[chosen], beam.across[chosen], 0.6 * beam.footprint.mean_km)
     chosen = np.sort(chosen[near == MIXED])
@@ -113,7 +116,7 @@ def _coastal_blocks(beam: PlacedBeam, raster: TrackRaster, start: float, stop: f
     votes = np.bincount(block * 256 + under, minlength=256 * len(places)).reshape(-1, 256)
     counts = votes.sum(axis=1)
     minority = (1 - votes.max(axis=1) / counts) * (counts >= _MIN_SAMPLES)
-    best = [b for b in np.argsort(-minority, kind="stable")[:_MAX_BLOCKS] if minority[b] >= _MIN_MINORITY]
+    best = [b for b in np.argsort(-minority, kind="stable")[:most_blocks] if minority[b] >= _MIN_MINORITY]
     if not best:
         return None
     slots = np.arange(_SAMPLES_PER_BLOCK)

@@ -22,7 +22,7 @@ class Contribution(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Composite:
-    """Which pass gives each cell. Values are gathered a layer at a time, so memory does not grow with channels."""
+    """Which pass gives each cell. Values are gathered a layer at a time, to bound the memory."""
 
     settings: GridSettings
     window: Window
@@ -60,7 +60,7 @@ def composite(
     day: date | None = None,
     direction: str | None = None,
 ) -> Composite | None:
-    """None if no cell has data. Without a box, a day spans the whole grid, and anything else the ground covered."""
+    """None if no cell has data. With no box, a day spans the grid, and anything else the ground covered."""
     # A fixed order settles ties, whatever order the granules came in.
     ordered = sorted(granules, key=lambda granule: (granule.name, granule.sha256))
     candidates = list(_candidates(ordered, day, direction))

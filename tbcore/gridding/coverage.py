@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from tbcore.compiled import compiled
+from tbcore.compiled import compiled, leaf
 from tbcore.geometry.bins import Bins, bin_range
 from tbcore.gridding.passes import PlacedBeam
 
@@ -62,7 +62,7 @@ def _nearest(
     return result
 
 
-@compiled
+@leaf
 def _nearest_if_inside_or_surrounded(
     bins: Bins,
     along: np.ndarray,
@@ -94,7 +94,7 @@ def _nearest_if_inside_or_surrounded(
     return nearest if inside or not empty & empty >> 1 & empty >> 2 else -1
 
 
-@compiled
+@leaf
 def _holds(quad: np.ndarray, y: float, x: float) -> bool:
     """Whether a convex cell holds a point, with 50 m to spare for the curvature of its edges."""
     lowest, highest = np.inf, -np.inf

@@ -16,7 +16,10 @@ from tbcore.gridding.passes import Pass, PlacedBeam
 from tbcore.threads import ordered_map
 
 STRETCH_KM = 1000
-# Prior standard deviations: of the shift that all frequencies share, and of one frequency's departure from it.
+# The blocks with the most coast are used; a short pass can afford more of them.
+_BLOCKS_PER_STRETCH = 20
+_BLOCKS_PER_PASS = 200
+# Prior standard deviations: of the shift that all frequencies share, and of each one's own part.
 _SHARED_KM = 4.0
 _OWN_KM = 2.5
 # The share of each that changes along the track, and over what distance.
@@ -37,9 +40,12 @@ def correct(swath_pass: Pass, raster: TrackRaster, workers: int = 1) -> tuple[Pa
     edges = np.linspace(first, last, max(round((last - first) / STRETCH_KM), 1) + 1)
     centres = (edges[:-1] + edges[1:]) / 2
     beams = swath_pass.beams
+    most_blocks = max(_BLOCKS_PER_STRETCH, _BLOCKS_PER_PASS // len(centres))
 
     def fit_beam(beam: PlacedBeam) -> list[StretchFit | None]:
-        return [fit_stretch(beam, raster, start, stop) for start, stop in itertools.pairwise(edges)]
+        return [
+            fit_stretch(beam, raster, start, stop, most_blocks) for start, stop in itertools.pairwise(edges)
+        ]
 
     fits = list(ordered_map(fit_beam, beams, workers))
     shifts = _pool_shifts(fits, centres, max(shift_limit_km(beam) for beam in beams))
@@ -56,7 +62,7 @@ def correct(swath_pass: Pass, raster: TrackRaster, workers: int = 1) -> tuple[Pa
 
 
 def _pool_shifts(fits: list[list[StretchFit | None]], centres: np.ndarray, limit_km: float) -> np.ndarray:
-    """(beam, stretch, 2) posterior means of a Gaussian process, with stretches that disagree weighted down."""
+    """(beam, stretch, 2) posterior means of a Gaussian process; stretches that disagree count for less."""
     shape = len(fits), len(centres), 2
     measured = [(number, fit) for number, fit in enumerate(fit for row in fits for fit in row) if fit]
     if not measured:

@@ -54,7 +54,7 @@ class PlacedBeam:
 
     def spreads(self, chosen: np.ndarray) -> np.ndarray:
         """The ``covariances`` of the chosen observations' footprints."""
-        return covariances(*self.footprint, self.long_axis[chosen], self.across[chosen])
+        return covariances(*self.footprint, self.long_axis.take(chosen, axis=0), self.across[chosen])
 
     def take(self, chosen: np.ndarray) -> "PlacedBeam":
         flat = {name: getattr(self, name)[chosen] for name in ("along", "across", "long_axis", "time")}

@@ -11,10 +11,12 @@ from tbcore.geometry.track_raster import rasterise
 from tbcore.gridding import geocorrection
 from tbcore.gridding.ground import Ground, cells_near, survey
 from tbcore.gridding.methods import METHODS
+from tbcore.gridding.methods.interface import Solution
 from tbcore.gridding.passes import Pass, split_passes
 from tbcore.gridding.result import GriddedGranule, GriddedPass
 from tbcore.gridding.settings import GridSettings
 from tbcore.swath import Swath
+from tbcore.threads import ordered_map
 
 Progress = Callable[[float], None]
 
@@ -54,7 +56,7 @@ def grid_swath(
 
 
 def geocorrect(swath: Swath, settings: GridSettings, workers: int = 1, by_day: bool = True) -> PlacedGranule:
-    """Splits the swath into passes, shifts them and finds their cells. ``by_day`` also cuts them at midnight."""
+    """Splits the swath into passes, shifts them and finds their cells. ``by_day`` cuts at midnight too."""
     swath = _select_channels(swath, settings.channels)
     partition, window = settings.load_partition(), settings.window
     passes = []
@@ -95,44 +97,56 @@ def solve(
     done = 0
     passes = []
     for part, beam_kernels in zip(kernels.placed.passes, kernels.kernels, strict=True):
-        layers, residuals = {}, {}
+        solutions = []
         for beam, kernel in zip(part.observations.beams, beam_kernels, strict=True):
-            solution = method.solve(kernel, beam, part.ground, settings.parameters, workers)
-            for index, channel in enumerate(beam.channels):
-                for name, values in solution.variables.items():
-                    layers[name, channel.name] = _finish(values[index], part.ground.seen[channel.name])
-                if solution.residual_rms is not None and np.isfinite(solution.residual_rms[index]):
-                    residuals[channel.name] = round(float(solution.residual_rms[index]), 2)
+            solutions.append(method.solve(kernel, beam, part.ground, settings.parameters, workers))
             done += beam.time.size
             if progress:
                 progress(done / total)
-        passes.append(_gridded_pass(part, layers, residuals))
+        passes.append(_gridded_pass(part, solutions, workers))
     return replace(kernels.placed.granule, passes=tuple(part for part in passes if part.cells.size))
 
 
-def _finish(values: np.ndarray, seen: np.ndarray) -> np.ndarray:
-    rounded = np.rint(values.astype(np.float32, copy=False) * _STEPS_PER_KELVIN) * (1 / _STEPS_PER_KELVIN)
-    rounded[~seen] = np.nan
-    return rounded
-
-
-def _gridded_pass(
-    part: PlacedPass, layers: dict[tuple[str, str], np.ndarray], residuals: dict[str, float]
-) -> GriddedPass:
-    """Drops the cells with no value, which would otherwise hide another pass's."""
+def _gridded_pass(part: PlacedPass, solutions: list[Solution], workers: int) -> GriddedPass:
     ground = part.ground
-    valued = np.any([np.isfinite(values) for (name, _), values in layers.items() if name == "tb"], axis=0)
+    channels = [
+        (channel.name, index, solution)
+        for beam, solution in zip(part.observations.beams, solutions, strict=True)
+        for index, channel in enumerate(beam.channels)
+    ]
+    # A cell with no value is dropped, or it would hide another pass's.
+    valued = np.any(
+        [np.isfinite(s.variables["tb"][index]) & ground.seen[name] for name, index, s in channels], axis=0
+    )
     kept = slice(None) if valued.all() else valued
+
+    def finish(name: str, index: int, solution: Solution) -> dict[tuple[str, str], np.ndarray]:
+        step = np.where(ground.seen[name][kept], np.float32(1 / _STEPS_PER_KELVIN), np.float32("nan"))
+        return {
+            (variable, name): np.rint(values[index][kept].astype(np.float32, copy=False) * _STEPS_PER_KELVIN)
+            * step
+            for variable, values in solution.variables.items()
+        }
+
+    def figures(kind: str) -> dict[str, float]:
+        values = {
+            name: getattr(s, kind)[index] for name, index, s in channels if getattr(s, kind) is not None
+        }
+        return {name: round(float(value), 2) for name, value in values.items() if np.isfinite(value)}
+
     along, across = ground.centres
     off_centre = np.abs(across - np.interp(along, *part.observations.centre_line)).astype(np.float32)
+    finished = ordered_map(lambda channel: finish(*channel), channels, workers)
     return GriddedPass(
         direction="A" if part.observations.ascending else "D",
         cells=ground.cells[kept],
         scan_time=np.floor(ground.scan_time[kept] * 8) / 8,
         off_centre_km=off_centre[kept],
-        layers={key: values[kept] for key, values in layers.items()},
+        layers={key: values for layers in finished for key, values in layers.items()},
         shifts=part.shifts,
-        residuals=residuals,
+        residuals=figures("residual_rms"),
+        degrees_of_freedom=figures("degrees_of_freedom"),
+        warnings={name: solution.warning for name, _, solution in channels if solution.warning},
     )
 
 
@@ -154,6 +168,6 @@ def _check_size(swath: Swath, ground: Ground, settings: GridSettings) -> None:
     values = len(ground.cells) * len(swath.channels) * len(variables)
     if values > MAX_VALUES_PER_PASS:
         raise InputError(
-            f"{swath.name}: on --grid {settings.grid.name} one pass gives {values:,} values, over the limit of "
-            f"{MAX_VALUES_PER_PASS:,}; use a coarser grid, --bbox, or fewer channels or classes"
+            f"{swath.name}: on --grid {settings.grid.name} one pass gives {values:,} values, over the "
+            f"limit of {MAX_VALUES_PER_PASS:,}; use a coarser grid, --bbox, or fewer channels"
         )

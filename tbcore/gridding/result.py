@@ -1,7 +1,7 @@
 """A granule's gridded values, held for the cells that it saw only."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from datetime import UTC, date, datetime
 from typing import Any
 
@@ -19,6 +19,8 @@ class GriddedPass:
     layers: Mapping[tuple[str, str], np.ndarray]  # by variable and channel name; float32, NaN for no value
     shifts: dict[str, Any]  # the geolocation shift applied, by channel name
     residuals: dict[str, float]  # RMS misfit in K, by channel name
+    degrees_of_freedom: dict[str, float] = field(default_factory=dict)  # for signal, by channel name
+    warnings: dict[str, str] = field(default_factory=dict)  # by channel name
 
     @property
     def days(self) -> list[date]:
@@ -47,6 +49,7 @@ class GriddedGranule:
                 "cells": len(part.cells),
                 "shifts": part.shifts,
                 "residuals": part.residuals,
+                "degrees_of_freedom": part.degrees_of_freedom,
             }
             for part in self.passes
         ]
@@ -58,5 +61,15 @@ class GriddedGranule:
             "largest_residual_k": max(
                 (rms for part in self.passes for rms in part.residuals.values()), default=None
             ),
+            "warnings": warnings_of(self.passes),
             "passes": passes,
         }
+
+
+def warnings_of(passes: Iterable[GriddedPass]) -> list[str]:
+    """Each warning once, after the channels that it concerns."""
+    channels: dict[str, dict[str, None]] = {}
+    for part in passes:
+        for channel, sentence in part.warnings.items():
+            channels.setdefault(sentence, {})[channel] = None
+    return [f"{', '.join(names)}: {sentence}" for sentence, names in channels.items()]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tbcore.compiled import compiled
+from tbcore.compiled import compiled, leaf
 from tbcore.gridding.ground import Ground
 from tbcore.gridding.passes import Extent, widen
 from tbcore.threads import ordered_map
@@ -47,7 +47,7 @@ def solve_by_tiles(
     (layer, cell) values with NaN for none, or None.
     """
     along, across = ground.centres
-    sums, weights = np.zeros((2, layers, len(ground.cells)), np.float32)
+    sums, weights = np.zeros((2, len(ground.cells), layers), np.float32)
 
     def solve(core: Extent) -> tuple[Extent, np.ndarray, np.ndarray | None]:
         cells = ground.within(widen(core, tiling.blend_km))
@@ -57,7 +57,7 @@ def solve_by_tiles(
         if values is not None:
             _add_tile(core, tiling.blend_km, along, across, cells, values, sums, weights)
     with np.errstate(invalid="ignore"):
-        return np.divide(sums, weights, out=sums)
+        return np.divide(sums, weights, out=sums).T
 
 
 @compiled
@@ -71,16 +71,21 @@ def _add_tile(
     sums: np.ndarray,
     weights: np.ndarray,
 ) -> None:
-    for position, cell in enumerate(cells):
-        weight = _taper(min(along[cell] - core[0], core[1] - along[cell]) / blend_km)
-        weight *= _taper(min(across[cell] - core[2], core[3] - across[cell]) / blend_km)
+    tapers = np.empty(len(cells), np.float32)
+    for position in range(len(cells)):
+        y, x = along[cells[position]], across[cells[position]]
+        tapers[position] = _taper(min(y - core[0], core[1] - y) / blend_km) * _taper(
+            min(x - core[2], core[3] - x) / blend_km
+        )
+    for position in range(len(cells)):
+        cell, taper = np.uintp(cells[position]), tapers[position]
         for layer in range(len(values)):
-            if not math.isnan(values[layer, position]):
-                sums[layer, cell] += weight * values[layer, position]
-                weights[layer, cell] += weight
+            value = values[layer, position]
+            sums[cell, layer] += np.float32(0) if math.isnan(value) else taper * value
+            weights[cell, layer] += np.float32(0) if math.isnan(value) else taper
 
 
-@compiled
+@leaf
 def _taper(inside: float) -> float:
     t = min(max((inside + 1) / 2, 1e-3), 1)
     return t * t * (3 - 2 * t)

@@ -71,7 +71,7 @@ def gridded_dataset(composite: Composite) -> "xr.Dataset":
     if (size := 4 * sum(map(math.prod, shapes.values()))) > MAX_DATASET_BYTES:
         raise InputError(
             f"--grid: the result would take {size / 1e9:.0f} GB of memory, over the limit of "
-            f"{MAX_DATASET_BYTES / 1e9:.0f} GB; choose a box or fewer channels, or write a file with 'tbgrid grid'"
+            f"{MAX_DATASET_BYTES / 1e9:.0f} GB; choose a box or fewer channels, or pass 'out'"
         )
     values = {name: np.full(shapes[name], variable.fill) for name, variable in maps.items()}
     for name, offset, gather in _layers(composite, classes):

@@ -9,6 +9,7 @@ import numpy as np
 from tbcore.geometry.grids import Window
 from tbcore.gridding.composite import Composite
 from tbcore.gridding.methods import METHODS
+from tbcore.gridding.result import warnings_of
 from tbcore.gridding.settings import ALGORITHM_VERSION
 from tbcore.products.netcdf import TIME_ATTRIBUTES, derived_attributes, iso_time
 
@@ -136,6 +137,15 @@ def global_attributes(composite: Composite) -> dict[str, Any]:
         {"input": granule.name, "direction": source.direction, "channels": source.shifts}
         for granule, source, _ in composite.contributions
     ]
+    diagnostics = [
+        {
+            "input": granule.name,
+            "residual_k": source.residuals,
+            "degrees_of_freedom": source.degrees_of_freedom,
+            "warnings": warnings_of([source]),
+        }
+        for granule, source, _ in composite.contributions
+    ]
     provenance = {
         "project": "tbgrid",
         "processing_level": "Level 3",
@@ -152,6 +162,7 @@ def global_attributes(composite: Composite) -> dict[str, Any]:
             [{"name": granule.name, "sha256": granule.sha256} for granule in granules]
         ),
         "tbgrid_geolocation_shifts": json.dumps(shifts),
+        "tbgrid_diagnostics": json.dumps(diagnostics),
     }
     return derived_attributes(
         {**provenance, **_coverage(composite)},

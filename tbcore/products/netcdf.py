@@ -1,4 +1,4 @@
-"""What all of tbgrid's NetCDF products share: the format version, CF and ACDD attributes, opening and writing."""
+"""What tbgrid's NetCDF products share: format version, CF and ACDD attributes, opening and writing."""
 
 import threading
 from collections.abc import Mapping

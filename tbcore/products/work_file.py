@@ -18,6 +18,7 @@ from tbcore.version import __version__
 
 FORMAT_VERSION = 1
 _IDENTITY = ("name", "sha256", "sensor", "platform", "product", "simulated", "settings")
+_PASS_FACTS = ("direction", "shifts", "residuals", "degrees_of_freedom", "warnings")
 _CELL_ARRAYS = ("cells", "scan_time", "off_centre_km")
 _CHUNK_VALUES = 1 << 18
 
@@ -27,7 +28,7 @@ def write_work_file(granule: GriddedGranule, path: PathLike) -> None:
         **{name: getattr(granule, name) for name in _IDENTITY},
         "channels": [asdict(channel) for channel in granule.channels],
         "passes": [
-            {"direction": p.direction, "shifts": p.shifts, "residuals": p.residuals, "layers": list(p.layers)}
+            {**{name: getattr(p, name) for name in _PASS_FACTS}, "layers": list(p.layers)}
             for p in granule.passes
         ],
     }

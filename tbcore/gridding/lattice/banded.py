@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tbcore.compiled import compiled
+from tbcore.compiled import compiled, leaf
 from tbcore.simd import flush_tiny, item, load16, splat16, store, total
 
 LANES = 16
@@ -73,9 +73,9 @@ def factorise(band: np.ndarray, profile: Profile, unknowns: int) -> bool:
     return True
 
 
-@compiled
+@leaf
 def _update_block(band: np.ndarray, stride: int, row: int, panel: int, first: int) -> None:
-    """Subtracts the earlier columns' part from 16 rows of a panel, which stay in eight registers meanwhile."""
+    """Subtracts the earlier columns' part from 16 rows of a panel, held in eight registers."""
     at = panel * stride + row
     a, b = load16(band, at), load16(band, at + stride)
     c, d = load16(band, at + 2 * stride), load16(band, at + 3 * stride)
@@ -99,7 +99,7 @@ def _update_block(band: np.ndarray, stride: int, row: int, panel: int, first: in
 
 @compiled
 def solve(factor: np.ndarray, profile: Profile, values: np.ndarray) -> None:
-    """Solves L L' x = values in place for each row of ``values``, which has 16 spare elements past the size."""
+    """Solves L L' x = values in place for each row of ``values``, which needs 16 spare elements."""
     stride, length = profile.stride, values.shape[1]
     for column in range(profile.size):
         for side in range(len(values)):

@@ -5,11 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tbcore.compiled import compiled
+from tbcore.compiled import compiled, leaf
 from tbcore.geometry.partition import MIXED
 from tbcore.gridding.lattice.design import Lattice
 from tbcore.gridding.lattice.fit import Fit
 from tbcore.simd import load16, splat16, total
+
+# The shares of a mixed cell are as uncertain as if its coast had moved this far.
+_SHARE_ERROR_KM = 0.15
+# Variance between nodes 10 km apart, times the stiffness. Calibrated on simulated scenes.
+_FINE_VARIANCE = 0.012
+_FEW_FREEDOMS = 10.0
 
 
 class TileCells(NamedTuple):
@@ -90,7 +96,7 @@ def cell_weights(lattice: Lattice, cells: TileCells) -> CellWeights:
     return result
 
 
-@compiled
+@leaf
 def _node_range(positions: np.ndarray, size: int) -> tuple[int, int]:
     lowest, highest = (
         min(positions[0], positions[1], positions[2], positions[3]),
@@ -99,7 +105,7 @@ def _node_range(positions: np.ndarray, size: int) -> tuple[int, int]:
     return int(min(max(lowest - 1e-6, 0), size - 2)), int(min(max(highest + 1e-6, 0), size - 2)) + 2
 
 
-@compiled
+@leaf
 def _collect(
     lattice: Lattice, own: int, gathered: np.ndarray, box: np.ndarray, part: int, result: CellWeights
 ) -> None:
@@ -127,15 +133,18 @@ def cell_means(
     cells: CellWeights,
     fit: Fit,
     cell_area_km2: float,
-    fine: float,
-    fine_area: float,
     result: np.ndarray,
 ) -> None:
     """Fills (1 + class of the partition, mean and deviation, cell); row 0 is the whole cell."""
     posterior, classes = fit.posterior, len(lattice.classes)
-    part_means, whole_means = np.empty(classes), np.empty(classes)
+    part_means, whole_means, inflation = np.empty(classes), np.empty(classes), np.empty(classes)
+    fine = _FINE_VARIANCE * (lattice.spacing_km / 10) ** 1.5
+    for own in range(classes):
+        # The stiffness is itself uncertain where little of the class was seen, and the last round's may lag.
+        lag = math.sqrt(fit.stiffness[own] / fit.likeliest_stiffness[own])
+        inflation[own] = lag * (1 + _FEW_FREEDOMS / (posterior.signal_freedom[own] + _FEW_FREEDOMS))
     for cell in range(len(cells.first_part) - 1):
-        whole, whole_probes, whole_fine = 0.0, splat16(0.0), 0.0
+        whole, whole_probes, whole_fine, whole_squares = 0.0, splat16(0.0), 0.0, 0.0
         whole_means[:] = 0
         for part in range(cells.first_part[cell], cells.first_part[cell + 1]):
             own, share = cells.part_class[part], cells.part_share[part]
@@ -148,9 +157,8 @@ def cell_means(
                 for other in range(classes):
                     part_means[other] += weight * posterior.mean_probes[other, node]
             # The ground also varies between the nodes, which averages out only over a larger part.
-            unresolved = (
-                fine / fit.stiffness[own] / (1 + fine_area * share * cell_area_km2 / lattice.spacing_km**2)
-            )
+            unresolved = fine / fit.stiffness[own] / (1 + 3 * share * cell_area_km2 / lattice.spacing_km**2)
+            probes, unresolved = probes * math.sqrt(inflation[own]), unresolved * inflation[own]
             variance = total(probes * probes) + unresolved
             for other in range(classes):
                 variance += part_means[other] ** 2
@@ -159,7 +167,9 @@ def cell_means(
             result[row, 0, cell], result[row, 1, cell] = value, math.sqrt(variance)
             whole, whole_probes = whole + share * value, whole_probes + probes * share
             whole_fine += share * share * unresolved
-        variance = total(whole_probes * whole_probes) + whole_fine
+            whole_squares += share * value * value
+        from_shares = 4 * _SHARE_ERROR_KM**2 / cell_area_km2 * max(whole_squares - whole * whole, 0)
+        variance = total(whole_probes * whole_probes) + whole_fine + from_shares
         for other in range(classes):
             variance += whole_means[other] ** 2
         result[0, 0, cell], result[0, 1, cell] = whole, math.sqrt(variance)

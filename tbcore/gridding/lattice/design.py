@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tbcore.compiled import compiled
+from tbcore.compiled import compiled, leaf, nested
 from tbcore.geometry.partition import MIXED
 from tbcore.gridding.lattice.kernel import PATCH, SIDE, Kernel, patch_start, pure_patch
 from tbcore.simd import item, load8, store, total
@@ -18,7 +18,7 @@ PADDING = 32
 
 
 class Lattice(NamedTuple):
-    """The tile's nodes. The last one of each class lies nowhere, and stands for ground that no node covers."""
+    """The tile's nodes. Each class's last one lies nowhere, and stands for ground that no node covers."""
 
     first_row: int
     first_column: int
@@ -33,7 +33,6 @@ class Design(NamedTuple):
     run_start: np.ndarray  # per run: its first node
     run_weights: np.ndarray  # (run, 8)
     shares: np.ndarray  # (class, observation)
-    is_pure: np.ndarray
     first_coupled: np.ndarray  # per node: the lowest node that shares an observation with it
 
 
@@ -61,11 +60,9 @@ def build_design(
     for index in range(len(classes)):
         local[classes[index]] = index
     patches, patch_class = np.empty((first_patch[-1], PATCH), np.float32), np.empty(first_patch[-1], np.intp)
-    is_pure = np.empty(count, np.bool_)
     for i in range(count):
         rows[i], columns[i] = rows[i] - top, columns[i] - left
-        is_pure[i] = kernel.only_class[chosen[i]] != MIXED
-        if is_pure[i]:
+        if kernel.only_class[chosen[i]] != MIXED:
             y, x = patch_start(along[i], kernel.spacing_km)[1], patch_start(across[i], kernel.spacing_km)[1]
             pure_patch(y, x, spreads[i], kernel.spacing_km, patches[first_patch[i]])
             patch_class[first_patch[i]] = local[kernel.only_class[chosen[i]]]
@@ -77,10 +74,10 @@ def build_design(
                 store(patches, patch * PATCH + row * SIDE, load8(kernel.patches, source * PATCH + row * SIDE))
     number, node_class = _number_nodes(rows, columns, first_patch, patches, patch_class, len(classes))
     lattice = Lattice(top, left, kernel.spacing_km, classes, number, node_class)
-    return lattice, _as_runs(lattice, rows, columns, first_patch, patches, patch_class, is_pure)
+    return lattice, _as_runs(lattice, rows, columns, first_patch, patches, patch_class)
 
 
-@compiled
+@nested
 def _number_nodes(
     rows: np.ndarray,
     columns: np.ndarray,
@@ -111,7 +108,7 @@ def _number_nodes(
     return number, node_class[: nodes + classes]
 
 
-@compiled
+@nested
 def _as_runs(
     lattice: Lattice,
     rows: np.ndarray,
@@ -119,7 +116,6 @@ def _as_runs(
     first_patch: np.ndarray,
     patches: np.ndarray,
     patch_class: np.ndarray,
-    is_pure: np.ndarray,
 ) -> Design:
     count, nodes = len(rows), len(lattice.node_class)
     first_run, run_start = np.empty(count + 1, np.int32), np.empty(len(patches) * SIDE, np.int32)
@@ -164,10 +160,10 @@ def _as_runs(
     first_run[count] = runs
     for node in range(nodes - 2, -1, -1):
         first_coupled[node] = min(first_coupled[node], first_coupled[node + 1])
-    return Design(first_run, run_start, run_weights, shares, is_pure, first_coupled)
+    return Design(first_run, run_start, run_weights, shares, first_coupled)
 
 
-@compiled
+@leaf
 def predict(design: Design, field: np.ndarray, result: np.ndarray) -> None:
     """result = K field."""
     for i in range(len(result)):
@@ -177,7 +173,7 @@ def predict(design: Design, field: np.ndarray, result: np.ndarray) -> None:
         result[i] = total(summed)
 
 
-@compiled
+@leaf
 def add_back_projection(design: Design, weights: np.ndarray, values: np.ndarray, result: np.ndarray) -> None:
     """result += K' (weights values). Observations of no weight cost nothing."""
     for i in range(len(weights)):
@@ -188,7 +184,7 @@ def add_back_projection(design: Design, weights: np.ndarray, values: np.ndarray,
                 store(result, node, load8(result, node) + load8(design.run_weights, run * SIDE) * scale)
 
 
-@compiled
+@leaf
 def add_normal_matrix(design: Design, weights: np.ndarray, band: np.ndarray, stride: int) -> None:
     """band += K' diag(weights) K, in the storage of ``banded``."""
     for i in range(len(weights)):

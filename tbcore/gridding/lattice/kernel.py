@@ -2,6 +2,10 @@
 
 The weights of one class form a patch of 8 by 8 nodes. Those of a mixed footprint are integrated over the
 raster and kept; those of a pure one have a closed form, and are worked out when a tile needs them.
+
+The mapped coast is never exactly the true one, and every footprint over a piece of it shares that error.
+So the coastline is a class too: its field is the error times the contrast, and its weights are the gain
+along it.
 """
 
 import math
@@ -9,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tbcore.compiled import compiled
+from tbcore.compiled import compiled, leaf, nested
 from tbcore.geometry.footprint import LANES, Footprint, gain_buffer, gain_patch, gaussian
 from tbcore.geometry.partition import MIXED
 from tbcore.geometry.track_raster import ClassShares, TrackRaster, class_shares, classes_near
@@ -25,6 +29,11 @@ LEAD = SIDE // 2 - 1
 _SMALLEST_WEIGHT = 2e-3
 _SMALLEST_SHARE = 3e-4
 _JOB_KM = 320
+COAST = MIXED - 1
+# The coastline's field is the temperature that a strip of this width would need to have the same effect.
+COAST_STRIP_KM = 10.0
+_SMALLEST_COAST_SHARE = 5e-3
+_SMALLEST_COAST_WEIGHT = 1e-2
 _ROWS, _COLUMNS = (np.ravel(index).astype(np.float32) for index in np.indices((SIDE, SIDE)))
 
 
@@ -85,7 +94,7 @@ def build(
     return Kernel(spacing_km, only_class, first_patch, patch_count, gradient, patches, classes)
 
 
-@compiled
+@leaf
 def patch_start(km: float, spacing_km: float) -> tuple[int, float]:
     """The first node of a footprint's patch, and the footprint's centre in nodes from there."""
     position = np.float64(km) / spacing_km
@@ -93,7 +102,7 @@ def patch_start(km: float, spacing_km: float) -> tuple[int, float]:
     return start, position - start
 
 
-@compiled
+@leaf
 def pure_patch(y: float, x: float, spread: np.ndarray, spacing_km: float, patch: np.ndarray) -> None:
     """A Gaussian seen through bilinear nodes is a Gaussian widened by a sixth of the squared spacing."""
     scale = 1 / spacing_km**2
@@ -106,18 +115,18 @@ def pure_patch(y: float, x: float, spread: np.ndarray, spacing_km: float, patch:
             start,
             gaussian(dy * (dy * (xx * inverse) - dx * (2 * yx * inverse)) + dx * dx * (yy * inverse)),
         )
-    _prune(patch, 1.0)
+    _prune(patch, 1.0, _SMALLEST_WEIGHT)
 
 
-@compiled
+@leaf
 def _patch_sum(patch: np.ndarray) -> float:
     return total(load16(patch, 0) + load16(patch, 16) + load16(patch, 32) + load16(patch, 48))
 
 
-@compiled
-def _prune(patch: np.ndarray, share: float) -> None:
+@leaf
+def _prune(patch: np.ndarray, share: float, smallest: float) -> None:
     """Drops the smallest weights, and scales the others to sum to ``share``."""
-    smallest = _SMALLEST_WEIGHT * _patch_sum(patch)
+    smallest *= _patch_sum(patch)
     for start in range(0, PATCH, LANES):
         store(patch, start, zero_below(load16(patch, start), smallest))
     scale = share / _patch_sum(patch)
@@ -131,9 +140,10 @@ def _integrate(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """Per observation: its only class or MIXED, its number of patches and its gradient. Then the patches."""
     count, classes = len(along), len(ground.classes)
+    most, coast = count * (classes + 1), _coastline(ground)
     only_class, patch_count = np.empty(count, np.uint8), np.zeros(count, np.uint8)
     gradient = np.zeros(count, np.float32)
-    patches, patch_class = np.empty((count * classes, PATCH), np.float32), np.empty(count * classes, np.uint8)
+    patches, patch_class = np.empty((most, PATCH), np.float32), np.empty(most, np.uint8)
     gain = gain_buffer(spreads, ground.pixel_km)
     hats, by_node_row = (
         np.empty((gain.shape[1], SIDE), np.float32),
@@ -159,17 +169,43 @@ def _integrate(
         if made == first + 1:
             only_class[i], made = patch_class[first], first
             continue
-        only_class[i], patch_count[i] = MIXED, made - first
         squares = 0.0
         for index in range(first, made):
             patch = patches[index]
             squares += _squared_gradient(patch, y, x, spread) * (spacing_km / kept) ** 2
-            _prune(patch, _patch_sum(patch) / kept)
-        gradient[i] = math.sqrt(squares / 2)
-    return only_class, patch_count, gradient, patches[:made].copy(), patch_class[:made].copy()
+            _prune(patch, _patch_sum(patch) / kept, _SMALLEST_WEIGHT)
+        share = _onto_node_rows(gain, coast, top, left, rows, columns, first_y, step, by_node_row) / summed
+        if share > _SMALLEST_COAST_SHARE:
+            _onto_nodes(by_node_row, hats, columns, patches[made])
+            _prune(patches[made], share, _SMALLEST_COAST_WEIGHT)
+            patch_class[made], made = COAST, made + 1
+        only_class[i], patch_count[i], gradient[i] = MIXED, made - first, math.sqrt(squares / 2)
+    return only_class, patch_count, gradient, patches[:made], patch_class[:made]
 
 
-@compiled
+@nested
+def _coastline(ground: ClassShares) -> np.ndarray:
+    """The share of each pixel that a strip of COAST_STRIP_KM along every boundary would take."""
+    classes, rows, columns = ground.shares.shape
+    strip = np.zeros((rows, columns), np.float32)
+    scale = np.float32(COAST_STRIP_KM / (2 * ground.pixel_km) / math.sqrt(2))
+    for row in range(1, rows - 1):
+        for start in range(1, columns - 1, LANES):
+            column = min(start, columns - 1 - LANES)
+            squares = splat16(0.0)
+            for number in range(classes):
+                at = (number * rows + row) * columns + column
+                down = load16(ground.shares, at + columns) - load16(ground.shares, at - columns)
+                right = load16(ground.shares, at + 1) - load16(ground.shares, at - 1)
+                squares += down * down + right * right
+            store(strip, row * columns + column, squares)
+        line = strip[row]
+        for column in range(columns):
+            line[column] = scale * math.sqrt(line[column])
+    return strip
+
+
+@leaf
 def _node_and_fraction(position: float) -> tuple[int, float]:
     """The tail beyond the patch is folded onto its edge."""
     position = min(max(position, 0.0), SIDE - 1.0)
@@ -177,7 +213,7 @@ def _node_and_fraction(position: float) -> tuple[int, float]:
     return node, position - node
 
 
-@compiled
+@leaf
 def _hat_functions(first: float, step: float, count: int, hats: np.ndarray) -> None:
     for pixel in range(0, count, 2):
         store(hats, pixel * SIDE, splat16(0.0))
@@ -186,7 +222,7 @@ def _hat_functions(first: float, step: float, count: int, hats: np.ndarray) -> N
         hats[pixel, node], hats[pixel, node + 1] = 1 - fraction, fraction
 
 
-@compiled
+@leaf
 def _onto_node_rows(
     gain: np.ndarray,
     shares: np.ndarray,
@@ -219,7 +255,7 @@ def _onto_node_rows(
     return total(summed)
 
 
-@compiled
+@leaf
 def _onto_nodes(by_node_row: np.ndarray, hats: np.ndarray, columns: int, patch: np.ndarray) -> None:
     for row in range(SIDE):
         start = row * by_node_row.shape[1]
@@ -230,7 +266,7 @@ def _onto_nodes(by_node_row: np.ndarray, hats: np.ndarray, columns: int, patch: 
         store(patch, row * SIDE, even + odd)
 
 
-@compiled
+@leaf
 def _squared_gradient(patch: np.ndarray, y: float, x: float, spread: tuple[float, float, float]) -> float:
     """Under a Gaussian gain, a share's gradient is its first moment divided by the covariance."""
     moment_y = moment_x = 0.0

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tbcore.compiled import compiled
+from tbcore.compiled import compiled, leaf, nested
 from tbcore.gridding.lattice.banded import (
     LANES,
     Profile,
@@ -27,14 +27,15 @@ from tbcore.gridding.lattice.prior import (
 
 
 class System(NamedTuple):
-    """What a tile's channels share. Pure footprints all have the same noise, so their part is assembled once."""
+    """What a tile's channels and rounds share: the observations' part of the equations, up to a factor."""
 
     lattice: Lattice
     design: Design
     roughness: Roughness
     profile: Profile
-    pure_band: np.ndarray
-    pure_shares: np.ndarray  # (class, node): back projection of the pure observations' class shares
+    weights: np.ndarray  # per observation: its inverse variance, relative to a pure footprint's
+    data_band: np.ndarray  # K' diag(weights) K
+    data_shares: np.ndarray  # (class, node): K' diag(weights) applied to the class's shares
     probe_pattern: np.ndarray  # (node, 16)
     band: np.ndarray  # scratch
 
@@ -50,21 +51,29 @@ class Posterior(NamedTuple):
 
 
 @compiled
-def build_system(lattice: Lattice, design: Design, constant: float, per_missing: float) -> System:
-    roughness = build_roughness(lattice, constant, per_missing)
+def build_system(lattice: Lattice, design: Design, weights: np.ndarray) -> System:
+    roughness = build_roughness(lattice)
     profile = make_profile(widen_profile(roughness, design.first_coupled))
-    pure, pure_band = design.is_pure.astype(np.float32), zero_band(profile)
-    add_normal_matrix(design, pure, pure_band, profile.stride)
-    pure_shares = np.zeros((len(lattice.classes), profile.size + PADDING), np.float32)
+    data_band = zero_band(profile)
+    add_normal_matrix(design, weights, data_band, profile.stride)
+    data_shares = np.zeros((len(lattice.classes), profile.size + PADDING), np.float32)
     for own in range(len(lattice.classes)):
-        add_back_projection(design, pure, design.shares[own], pure_shares[own])
+        add_back_projection(design, weights, design.shares[own], data_shares[own])
     pattern = _probe_pattern(lattice, profile.size)
     return System(
-        lattice, design, roughness, profile, pure_band, pure_shares, pattern, np.empty_like(pure_band)
+        lattice,
+        design,
+        roughness,
+        profile,
+        weights,
+        data_band,
+        data_shares,
+        pattern,
+        np.empty_like(data_band),
     )
 
 
-@compiled
+@nested
 def _probe_pattern(lattice: Lattice, size: int) -> np.ndarray:
     """Each node is ±1 in one of 16 probes, and nodes of one probe lie far apart.
 
@@ -90,32 +99,33 @@ def _probe_pattern(lattice: Lattice, size: int) -> np.ndarray:
     return pattern
 
 
-@compiled
+@nested
 def find_posterior(
     system: System,
     anomalies: np.ndarray,
-    pure_anomalies: np.ndarray,
-    weights: np.ndarray,
-    pure_weight: float,
+    data_anomalies: np.ndarray,
+    trust: np.ndarray,
+    noise_variance: float,
     stiffness: np.ndarray,
     mean_deviation: np.ndarray,
 ) -> Posterior:
-    """``anomalies`` are observations less the class references; ``pure_anomalies`` is the pure ones' back projection.
+    """``anomalies`` are the observations less the class references.
 
-    ``weights`` are inverse variances. Most pure observations should have ``pure_weight`` exactly.
+    ``data_anomalies`` is K' diag(weights) applied to them.
+    ``trust`` scales each observation's weight; only those where it is not 1 cost any assembly.
     """
     design, profile, node_class = system.design, system.profile, system.lattice.node_class
-    classes, shared = len(stiffness), np.float32(pure_weight)
-    extra = np.empty(len(weights), np.float32)
-    for i in range(len(weights)):
-        extra[i] = weights[i] - shared if design.is_pure[i] else weights[i]
+    classes, shared = len(stiffness), np.float32(1 / noise_variance)
+    extra = np.empty(len(trust), np.float32)
+    for i in range(len(trust)):
+        extra[i] = (trust[i] - 1) * system.weights[i] * shared
     _factorise(system, extra, shared, stiffness)
     # Rows: the answer to each class's shares, as if they had been observed; then the answer to the anomalies.
     answers = np.empty((classes + 1, profile.size + PADDING), np.float32)
     for side in range(classes + 1):
-        pure = system.pure_shares[side] if side < classes else pure_anomalies
-        for node in range(len(pure)):
-            answers[side, node] = shared * pure[node]
+        whole = system.data_shares[side] if side < classes else data_anomalies
+        for node in range(len(whole)):
+            answers[side, node] = shared * whole[node]
         add_back_projection(
             design, extra, design.shares[side] if side < classes else anomalies, answers[side]
         )
@@ -144,35 +154,35 @@ def find_posterior(
     return Posterior(field, probes, mean_probes, squared_roughness, freedom)
 
 
-@compiled
+@leaf
 def _add_scaled(target: np.ndarray, source: np.ndarray, scale: float) -> None:
     for i in range(len(target)):
         target[i] += np.float32(scale) * source[i]
 
 
-@compiled
-def _factorise(system: System, extra: np.ndarray, pure_weight: float, stiffness: np.ndarray) -> None:
-    band, pure_band, stride, node_class = (
+@nested
+def _factorise(system: System, extra: np.ndarray, shared: float, stiffness: np.ndarray) -> None:
+    band, data_band, stride, node_class = (
         system.band,
-        system.pure_band,
+        system.data_band,
         system.profile.stride,
         system.lattice.node_class,
     )
     # Rounding can spoil a nearly singular matrix; a slightly heavier diagonal then mends it.
     for loading in (0.0, 1e-5, 1e-3):
         for i in range(len(band)):
-            band[i] = pure_weight * pure_band[i]
+            band[i] = shared * data_band[i]
         add_normal_matrix(system.design, extra, band, stride)
         add_precision(system.roughness, node_class, stiffness, band, stride)
         if loading:
             for node in range(len(node_class)):
-                band[node * stride + node] += loading * (band[node * stride + node] + pure_weight)
+                band[node * stride + node] += loading * (band[node * stride + node] + shared)
         if factorise(band, system.profile, len(node_class)):
             return
     raise ArithmeticError("a tile's normal matrix is not positive definite")
 
 
-@compiled
+@nested
 def _class_means(
     system: System, answers: np.ndarray, stiffness: np.ndarray, mean_deviation: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -188,7 +198,7 @@ def _class_means(
     return solve_small(equations)
 
 
-@compiled
+@nested
 def solve_small(equations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For [A | b] with A positive definite: A⁻¹ b, and the inverse of A's Cholesky factor. Overwrites A."""
     size = len(equations)

@@ -1,15 +1,23 @@
 """The prior on a class's field about its mean: precision λ M², where M is a graph Laplacian plus a constant.
 
 That is a Matérn field of smoothness 1 (Lindgren, Rue and Lindström 2011), and λ is its stiffness.
+The coastline's errors are independent from node to node: its M is the identity.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from tbcore.compiled import compiled
+from tbcore.compiled import leaf, nested
 from tbcore.gridding.lattice.design import Lattice
+from tbcore.gridding.lattice.kernel import COAST
 from tbcore.simd import load16, total
+
+# For nodes 10 km apart. A field then loses most of its correlation over nine nodes.
+_CONSTANT = 0.1
+# Without this, a field's variance would double at a coast, and grow thirtyfold on a small island.
+_PER_MISSING_NEIGHBOUR = 0.15
 
 
 class Roughness(NamedTuple):
@@ -20,13 +28,16 @@ class Roughness(NamedTuple):
     pull_to_mean: np.ndarray  # M² applied to a field of ones
 
 
-@compiled
-def build_roughness(lattice: Lattice, constant: float, per_missing: float) -> Roughness:
+@nested
+def build_roughness(lattice: Lattice) -> Roughness:
+    constant = _CONSTANT * math.sqrt(lattice.spacing_km / 10)
     nodes = len(lattice.node_class)
     height, classes, width = lattice.number.shape
     neighbours = np.full((nodes, 4), -1, np.int32)
     for row in range(height):
         for own in range(classes):
+            if lattice.classes[own] == COAST:
+                continue
             for column in range(width):
                 node = lattice.number[row, own, column]
                 if node < 0:
@@ -46,7 +57,8 @@ def build_roughness(lattice: Lattice, constant: float, per_missing: float) -> Ro
         degree = 0
         for side in range(4):
             degree += neighbours[node, side] >= 0
-        of_ones[node] = constant + per_missing * (4 - degree)
+        is_coast = lattice.classes[lattice.node_class[node]] == COAST
+        of_ones[node] = 1 if is_coast else constant + _PER_MISSING_NEIGHBOUR * (4 - degree)
         diagonal[node] = degree + of_ones[node]
     roughness = Roughness(neighbours, diagonal, pull)
     for node in range(nodes):
@@ -54,7 +66,7 @@ def build_roughness(lattice: Lattice, constant: float, per_missing: float) -> Ro
     return roughness
 
 
-@compiled
+@leaf
 def _apply_at(roughness: Roughness, field: np.ndarray, node: int) -> float:
     value = roughness.diagonal[node] * field[node]
     for side in range(4):
@@ -64,7 +76,7 @@ def _apply_at(roughness: Roughness, field: np.ndarray, node: int) -> float:
     return value
 
 
-@compiled
+@nested
 def widen_profile(roughness: Roughness, first_coupled: np.ndarray) -> np.ndarray:
     """Each node's lowest coupled node, once the prior's couplings are added to the observations'."""
     first = first_coupled.copy()
@@ -80,7 +92,7 @@ def widen_profile(roughness: Roughness, first_coupled: np.ndarray) -> np.ndarray
     return first
 
 
-@compiled
+@leaf
 def add_precision(
     roughness: Roughness, node_class: np.ndarray, stiffness: np.ndarray, band: np.ndarray, stride: int
 ) -> None:
@@ -98,7 +110,7 @@ def add_precision(
                     band[one * stride + other] += scale
 
 
-@compiled
+@leaf
 def add_squared_roughness(
     roughness: Roughness, node_class: np.ndarray, field: np.ndarray, sums: np.ndarray
 ) -> None:
@@ -107,7 +119,7 @@ def add_squared_roughness(
         sums[node_class[node]] += _apply_at(roughness, field, node) ** 2
 
 
-@compiled
+@leaf
 def add_squared_roughness_of_probes(
     roughness: Roughness, node_class: np.ndarray, probes: np.ndarray, sums: np.ndarray
 ) -> None:

@@ -13,10 +13,14 @@ Parameters = Mapping[str, Any]
 
 
 class Solution(NamedTuple):
-    # By variable name, (channel, cell) over ``Ground.cells``; NaN for no value. Unseen cells are blanked later.
+    # By variable name, (channel, cell) over ``Ground.cells``; NaN for none. Unseen cells are blanked later.
     variables: dict[str, np.ndarray]
     # Per channel: RMS of observed less modelled temperature, K.
     residual_rms: np.ndarray | None = None
+    # Per channel: degrees of freedom for signal.
+    degrees_of_freedom: np.ndarray | None = None
+    # A fixed sentence for the user, if the values are not to be trusted.
+    warning: str | None = None
 
 
 class MethodModule(Protocol):

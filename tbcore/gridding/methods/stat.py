@@ -15,102 +15,92 @@ from tbcore.gridding.ground import Ground
 from tbcore.gridding.lattice import kernel as lattice_kernel
 from tbcore.gridding.lattice.cell_means import TileCells, cell_means, cell_weights
 from tbcore.gridding.lattice.design import build_design
-from tbcore.gridding.lattice.fit import Expectation, fit_channel
+from tbcore.gridding.lattice.expectations import expect, relative_weights
+from tbcore.gridding.lattice.fit import fit_channel
 from tbcore.gridding.lattice.kernel import Kernel
 from tbcore.gridding.lattice.posterior import build_system
 from tbcore.gridding.methods.interface import Parameters, Solution
 from tbcore.gridding.passes import Extent, PlacedBeam, widen
 from tbcore.gridding.tiles import Tiling, solve_by_tiles
-from tbcore.sensors import Channel
 
-T = dict(
-    along=48,
-    across=18,
-    blend=2,
-    halo=4,
-    eps=0.1,
-    beta=0.1,
-    fine=0.03,
-    fine_area=3.0,
-    coast=1.0,
-    least=0.3,
-    floor=0.15,
-    tol=1.6,
-    land=0.015,
-    water=0.1,
-)
-LOG = []
-
-# Rough temperatures of open water under a moist sky, by frequency in GHz, for a pond too small to be measured.
-_WATER_GHZ = (1.4, 6.9, 10.7, 18.7, 23.8, 36.5, 89.0)
-_WATER_K = {"V": (120, 165, 170, 195, 220, 215, 260), "H": (80, 85, 90, 120, 160, 150, 220)}
-_LAND_K = {"V": 275, "H": 260}
+# In nodes. Tiles are narrow because the cost per node grows with the square of their width.
+_TILE = (48, 18, 2)
+_HALO = 4
+# The least error assumed of the coastline. Each tile raises it as far as its data ask.
+_COAST_ERROR_KM = 0.3
 
 
 def _tiling(spacing_km: float) -> Tiling:
-    return Tiling(T["along"] * spacing_km, T["across"] * spacing_km, T["blend"] * spacing_km)
+    return Tiling(*(nodes * spacing_km for nodes in _TILE))
 
 
 def build_kernel(beam: PlacedBeam, ground: Ground, parameters: Parameters, workers: int) -> Kernel:
     spacing = lattice_kernel.node_spacing_km(beam.footprint, ground.grid.cell_km)
     cores = list(_tiling(spacing).cores(ground))
-    along_range = cores[0][0] - T["halo"] * spacing, cores[-1][1] + T["halo"] * spacing
+    along_range = cores[0][0] - _HALO * spacing, cores[-1][1] + _HALO * spacing
     return lattice_kernel.build(beam, ground.raster, spacing, along_range, workers)
 
 
 def solve(kernel: Kernel, beam: PlacedBeam, ground: Ground, parameters: Parameters, workers: int) -> Solution:
-    names = ["tb", *(f"tb_{name}" for name in ground.partition.classes)]
-    shape = len(beam.channels), len(names), 2
-    expectations = [_expectation(channel, beam, ground, parameters) for channel in beam.channels]
-    residuals = np.full(beam.tb.shape, np.nan, np.float32)
-    pure_points = spread_points(max(8, math.ceil(6 * (ground.grid.cell_km / kernel.spacing_km) ** 2)))
+    coast_error = parameters["coast_error"]
+    solver = _TileSolver(
+        kernel, beam, ground, max(_COAST_ERROR_KM if coast_error is None else coast_error, 0.01)
+    )
+    values = solve_by_tiles(
+        ground, _tiling(kernel.spacing_km), math.prod(solver.shape), solver.solve, workers
+    )
+    values = values.reshape(*solver.shape, -1)
+    variables = {}
+    for row, name in enumerate(["tb", *(f"tb_{name}" for name in ground.partition.classes)]):
+        variables[name], variables[f"{name}_uncertainty"] = values[:, row, 0], values[:, row, 1]
+    squares, counts = np.sum(
+        [np.zeros((2, len(beam.channels))), *map(solver.misfits.get, sorted(solver.misfits))], axis=0
+    )
+    with np.errstate(invalid="ignore"):
+        return Solution(variables, np.sqrt(squares / counts))
 
-    def solve_tile(core: Extent, cells: np.ndarray) -> np.ndarray | None:
-        chosen = beam.within(widen(core, T["halo"] * kernel.spacing_km))
+
+class _TileSolver:
+    def __init__(self, kernel: Kernel, beam: PlacedBeam, ground: Ground, coast_error_km: float) -> None:
+        self._kernel, self._beam, self._ground = kernel, beam, ground
+        classes = ground.partition.classes
+        self._expectations = [
+            expect(c, beam, classes, kernel.spacing_km, coast_error_km) for c in beam.channels
+        ]
+        # H goes first: its larger signal tells the stiffnesses best.
+        self._order = sorted(range(len(beam.channels)), key=lambda index: beam.channels[index].polarisation)
+        pure_points = max(8, math.ceil(6 * (ground.grid.cell_km / kernel.spacing_km) ** 2))
+        self._points = cell_points(ground.grid), spread_points(pure_points)
+        self.shape = len(beam.channels), 1 + len(classes), 2
+        self.misfits: dict[Extent, np.ndarray] = {}  # by tile: each channel's sum of squares, and count
+
+    def solve(self, core: Extent, cells: np.ndarray) -> np.ndarray | None:
+        kernel, beam, ground = self._kernel, self._beam, self._ground
+        chosen = beam.within(widen(core, _HALO * kernel.spacing_km))
         if chosen.size == 0:
             return None
-        tile_cells = TileCells(
-            ground.corners[cells], ground.cell_class[cells], ground.mixed_row[cells], ground.point_classes,
-            cell_points(ground.grid), pure_points,
-        )  # fmt: skip
+        own_cells = (
+            per_cell.take(cells, axis=0) for per_cell in (ground.corners, ground.cell_class, ground.mixed_row)
+        )
+        tile_cells = TileCells._make((*own_cells, ground.point_classes, *self._points))
         classes = _classes_present(kernel, chosen, tile_cells)
-        along, across, gradient = beam.along[chosen], beam.across[chosen], kernel.share_gradient[chosen]
+        along, across = beam.along[chosen], beam.across[chosen]
         lattice, design = build_design(kernel, chosen, along, across, beam.spreads(chosen), classes)
-        system, weights = (
-            build_system(lattice, design, T["eps"], T["beta"]),
-            cell_weights(lattice, tile_cells),
-        )
-        own = (along >= core[0]) & (along < core[1]) & (across >= core[2]) & (across < core[3])
-        values = np.full((*shape, len(cells)), np.nan, np.float32)
-        for index, expected in enumerate(expectations):
-            tb = beam.tb[index, chosen]
-            if np.isfinite(tb).any():
-                expected = Expectation(*(array[classes] for array in expected[:3]), *expected[3:])
-                fit = fit_channel(system, tb, along, across, gradient, expected)
-                cell_means(
-                    lattice, weights, fit, ground.grid.cell_km**2, T["fine"], T["fine_area"], values[index]
-                )
-                residuals[index, chosen[own]] = fit.residuals[own]
-                LOG.append(
-                    (
-                        beam.channels[index].name,
-                        fit.rounds,
-                        fit.coast_km,
-                        fit.stiffness,
-                        system.profile.size,
-                        system.profile.stride,
-                    )
-                )
+        system = build_system(lattice, design, relative_weights(beam, kernel.share_gradient[chosen]))
+        weights = cell_weights(lattice, tile_cells)
+        values = np.full((*self.shape, len(cells)), np.nan, np.float32)
+        misfit = self.misfits[core] = np.zeros((2, len(beam.channels)))
+        correction = np.ones(len(classes))
+        for index in self._order:
+            tb = beam.tb[index][chosen]
+            if np.isnan(tb).all():
+                continue
+            expected = self._expectations[index].of_classes(classes)
+            fit = fit_channel(system, tb, along, across, expected, correction)
+            correction = fit.likeliest_stiffness / fit.guessed_stiffness
+            cell_means(lattice, weights, fit, ground.grid.cell_km**2, values[index])
+            misfit[:, index] = fit.squared_misfit, fit.used
         return values.reshape(-1, len(cells))
-
-    values = solve_by_tiles(ground, _tiling(kernel.spacing_km), math.prod(shape), solve_tile, workers)
-    values = values.reshape(*shape, -1)
-    variables = {name: values[:, row, 0] for row, name in enumerate(names)}
-    variables |= {f"{name}_uncertainty": values[:, row, 1] for row, name in enumerate(names)}
-    with np.errstate(invalid="ignore"):
-        return Solution(
-            variables, np.sqrt(np.nansum(residuals**2, axis=1) / np.isfinite(residuals).sum(axis=1))
-        )
 
 
 @compiled
@@ -120,26 +110,13 @@ def _classes_present(kernel: Kernel, chosen: np.ndarray, cells: TileCells) -> np
         present[kernel.only_class[i]] = True
         for patch in range(kernel.first_patch[i], kernel.first_patch[i] + kernel.patch_count[i]):
             present[kernel.patch_class[patch]] = True
-    for cell, number in enumerate(cells.cell_class):
-        present[number] = True
-        if number == MIXED:
-            for found in cells.point_classes[cells.mixed_row[cell]]:
-                present[found] = True
-    return np.flatnonzero(present[:MIXED]).astype(np.uint8)
-
-
-def _expectation(channel: Channel, beam: PlacedBeam, ground: Ground, parameters: Parameters) -> Expectation:
-    """For every class of the partition."""
-    water = float(np.interp(channel.frequency_ghz, _WATER_GHZ, _WATER_K[channel.polarisation]))
-    known = {"land": (_LAND_K[channel.polarisation], 30, T["land"]), "water": (water, 50, T["water"])}
-    per_class = np.array([known.get(name, (np.nan, 80, 0.03)) for name in ground.partition.classes], float).T
-    fixed = parameters["coast_error"]
-    coast_error = (T["coast"], T["least"], 5.0) if fixed is None else (float(fixed),) * 3
-    return Expectation(
-        *per_class,
-        float(channel.nedt**2 + T["floor"] ** 2),
-        *coast_error,
-        footprints_overlapping=max(2 * (max(beam.footprint.mean_km, 20) / beam.sample_spacing_km) ** 2, 1.0),
-        neighbour_km=1.6 * beam.sample_spacing_km,
-        tolerance=T["tol"],
-    )
+    for cell in range(len(cells.cell_class)):
+        present[cells.cell_class[cell]] = True
+        if cells.cell_class[cell] == MIXED:
+            for point in range(cells.point_classes.shape[1]):
+                present[cells.point_classes[cells.mixed_row[cell], point]] = True
+    classes, count = np.empty(MIXED, np.uint8), 0
+    for number in range(MIXED):
+        classes[count] = number
+        count += present[number]
+    return classes[:count]
