@@ -6,7 +6,7 @@ import random
 import threading
 import time
 from collections.abc import Iterator, Sequence
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import copy_context
 from dataclasses import dataclass
@@ -21,8 +21,10 @@ from flows.reports import FAILED, DayReport, count, notices, report_of, results
 from tasks import monitoring
 from tasks.day import make_day, plan_day, prune
 from tasks.granule import grid_granule
+from tasks.stopping import stopping_tasks_afterwards
 from tbcore.archive.granules import Granule
 from tbcore.archive.planning import Plan
+from tbcore.archive.record import DayRecord
 from tbcore.archive.stores import Conflict
 from tbcore.archive.survey import Outcome, Survey
 from tbcore.errors import InputError, TbgridError
@@ -31,6 +33,7 @@ _BYTES_PER_GRANULE = 4e9
 _GRANULES_PER_DAY = 29
 # Each round of a day ends in new knowledge: a checksum, a fault, or another run's item.
 _ROUNDS = 12
+_DAYS_BETWEEN_PRUNING = 50
 
 
 @dataclass(frozen=True)
@@ -84,12 +87,13 @@ class Run:
         """A day that fails does not stop the others; the run fails once they are done."""
         reports = []
         progress = _Progress(len(days))
-        for report in self._reports(days):
-            reports.append(report)
-            self._announce(report, alone=len(days) == 1)
-            progress.advance(report.changed)
-            if report.changed and len(reports) % 50 == 0:
-                prune(self.job)
+        with self._days_under_way(days) as futures:
+            for future in futures:
+                reports.append(report := future.result())
+                self._announce(report, alone=len(days) == 1)
+                progress.advance(report)
+                if report.changed and len(reports) % _DAYS_BETWEEN_PRUNING == 0:
+                    prune(self.job)
         if any(report.changed for report in reports):
             prune(self.job)
         if failed := [report for report in reports if report.state == FAILED]:
@@ -97,12 +101,13 @@ class Run:
             raise TbgridError(f"{share}{self.job.sensor} {failed[0].date}: {failed[0].problems[0]}")
         return reports
 
-    def _reports(self, days: Sequence[date]) -> Iterator[DayReport]:
-        # Enough days are under way to keep every worker busy, and no more.
+    @contextmanager
+    def _days_under_way(self, days: Sequence[date]) -> Iterator[list[Future[DayReport]]]:
+        """Enough days at a time to keep every worker busy, and no more."""
         pool = ThreadPoolExecutor(self.workers.at_once // _GRANULES_PER_DAY + min(self.workers.at_once, 2))
         try:
-            for future in [pool.submit(copy_context().run, self._try_day, day) for day in days]:
-                yield future.result()
+            with stopping_tasks_afterwards():
+                yield [pool.submit(copy_context().run, self._try_day, day) for day in days]
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
 
@@ -131,7 +136,7 @@ class Run:
             plan = plan_day(self.survey, day)
         raise TbgridError("other runs kept changing the day; the next run will mend it")
 
-    def _make(self, plan: Plan, attempt: int) -> Any:
+    def _make(self, plan: Plan, attempt: int) -> DayRecord | None:
         """The published record, or None if another run got there first."""
         threads = self.workers.threads(1)
         try:
@@ -178,19 +183,21 @@ class Run:
 
 
 class _Progress:
-    """Days that were already done cost nothing, so the time left is judged by those that were made."""
+    """An empty or finished day costs nothing, so the time left is judged by those that were made."""
 
     def __init__(self, days: int) -> None:
         self.days, self.done, self.made = days, 0, 0
         self.started = time.monotonic()
         self.bar = monitoring.ProgressBar()
 
-    def advance(self, made: bool) -> None:
+    def advance(self, report: DayReport) -> None:
         self.done += 1
-        self.made += made
-        if self.days > 1 and (made or (self.made and self.done == self.days)):
-            left = round((time.monotonic() - self.started) / self.made * (self.days - self.done))
-            text = f"{self.done:,} of {count(self.days, 'day')} done, about {timedelta(seconds=left)} left"
+        self.made += report.changed and report.granules > 0
+        if self.days > 1 and self.made and (report.changed or self.done == self.days):
+            text = f"{self.done:,} of {count(self.days, 'day')} done"
+            if self.done < self.days:
+                left = (time.monotonic() - self.started) / self.made * (self.days - self.done)
+                text += f", about {timedelta(seconds=round(left))} left"
             tell(notices, text)
             self.bar.show(self.done / self.days, text)
 

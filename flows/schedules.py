@@ -3,6 +3,7 @@
 import asyncio
 import os
 import signal
+import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import time, timedelta
@@ -70,6 +71,14 @@ def run_until_stopped(
                 client.create_flow_run_from_deployment(identifier)
     if url := os.environ.get("TBGRID_ALARM_WEBHOOK"):
         forward_alarms(url)
-    signal.signal(signal.SIGINT, runner.handle_sigterm)
+    _treat_interrupt_as_termination()
     ready()
     asyncio.run(runner.start())
+
+
+def _treat_interrupt_as_termination() -> None:
+    """Ctrl-C also goes to the runs' processes. They inherit this mask, and are cancelled in order instead."""
+    signal.signal(signal.SIGINT, lambda *_: signal.raise_signal(signal.SIGTERM))
+    # Started before the mask is set, this thread is one that can still take the signal.
+    threading.Thread(target=threading.Event().wait, daemon=True).start()
+    signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})

@@ -6,6 +6,7 @@ from prefect.utilities.annotations import quote
 
 from tasks.retrying import step
 from tasks.secrets import load_secrets
+from tasks.stopping import stop_if_requested
 from tbcore.archive import work
 from tbcore.archive.granules import Corrupt, Granule
 from tbcore.archive.job import Job
@@ -32,7 +33,7 @@ def build_kernel(job: Job, name: str, placed: pipeline.PlacedGranule, threads: i
 
 @step("solve", "solve {name}")
 def solve(job: Job, name: str, kernels: pipeline.KernelSet, threads: int) -> pipeline.GriddedGranule:
-    return pipeline.solve(kernels, job.settings, threads)
+    return pipeline.solve(kernels, job.settings, threads, lambda done: stop_if_requested())
 
 
 @step("keep", "keep {name}")

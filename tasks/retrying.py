@@ -3,11 +3,13 @@
 import errno
 import time
 from collections.abc import Callable
+from functools import wraps
 from typing import Any, ParamSpec, TypeVar
 
 from prefect import Task, task
 from prefect.cache_policies import NO_CACHE
 
+from tasks.stopping import stop_if_requested
 from tbcore.archive.sources import LONGEST_WAIT_SECONDS
 from tbcore.errors import TransientError
 
@@ -36,7 +38,7 @@ def step(name: str, run_name: str, retried: bool = True) -> Callable[[Callable[P
 
     A task that only calls other tasks is not ``retried``, or the tries would multiply.
     """
-    return task(
+    as_task = task(
         name=name,
         task_run_name=run_name,
         cache_policy=NO_CACHE,
@@ -46,3 +48,13 @@ def step(name: str, run_name: str, retried: bool = True) -> Callable[[Callable[P
         retry_jitter_factor=0.5,
         retry_condition_fn=_worth_retrying,
     )
+
+    def decorate(function: Callable[P, R]) -> Task[P, R]:
+        @wraps(function)
+        def checked(*arguments: P.args, **keywords: P.kwargs) -> R:
+            stop_if_requested()
+            return function(*arguments, **keywords)
+
+        return as_task(checked)
+
+    return decorate
