@@ -1,53 +1,17 @@
 """STAT as Grimson (2018, section III-C) states it: constant cells, and one normal prior per class by EM."""
 
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import count
+from typing import Any
 
 import numpy as np
-from scipy import linalg, sparse
-from scipy.sparse.csgraph import reverse_cuthill_mckee
+from scipy import optimize, sparse
+
+from tbcore.gridding.normal_equations import NormalEquations
 
 _SMALLEST_DEVIATION = 0.01
-_SMALLEST_BLOCK = 64
-
-
-class NormalEquations:
-    """Solves (``gram`` + a diagonal) x = b, and gives the diagonal of the inverse as well.
-
-    Cells couple only to their neighbours, so reordered, the matrix is block tridiagonal, and the cost
-    grows with the cells times the squared bandwidth rather than with the cells cubed.
-    """
-
-    def __init__(self, gram: sparse.sparray) -> None:
-        gram = sparse.csr_array(gram)
-        self._order = reverse_cuthill_mckee(gram, symmetric_mode=True)
-        banded = gram[self._order][:, self._order]
-        rows, columns = banded.nonzero()
-        width = max(int(np.abs(rows - columns).max(initial=0)), _SMALLEST_BLOCK)
-        self._parts = [slice(start, start + width) for start in range(0, len(self._order), width)]
-        self._diagonal = [banded[part, part].toarray() for part in self._parts]
-        self._upper = [banded[part, following].toarray() for part, following in pairwise(self._parts)]
-
-    def solve(self, added: np.ndarray, right: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        added, solution = added[self._order], right[self._order].astype(float)
-        inverses: list[np.ndarray] = []
-        gains: list[np.ndarray] = []
-        for index, part in enumerate(self._parts):
-            pivot = self._diagonal[index] + np.diag(added[part])
-            if index:
-                gains.append(inverses[-1] @ self._upper[index - 1])
-                pivot -= self._upper[index - 1].T @ gains[-1]
-                solution[part] -= gains[-1].T @ solution[self._parts[index - 1]]
-            inverses.append(linalg.inv(pivot, check_finite=False))
-        variance = np.empty_like(solution)
-        for index, part in reversed(list(enumerate(self._parts))):
-            solution[part] = inverses[index] @ solution[part]
-            if index < len(gains):
-                solution[part] -= gains[index] @ solution[self._parts[index + 1]]
-                inverses[index] += gains[index] @ inverses[index + 1] @ gains[index].T
-            variance[part] = inverses[index].diagonal()
-        restore = np.argsort(self._order)
-        return solution[restore], variance[restore]
+# A class that is barely seen, such as one pond, is held this loosely to the mean of the observations.
+_MEAN_DEVIATION = 100.0
 
 
 @dataclass(frozen=True)
@@ -55,7 +19,8 @@ class Posterior:
     """Each cell's mean and standard deviation, and the prior fitted to each of the sorted ``classes``."""
 
     mean: np.ndarray
-    deviation: np.ndarray
+    deviation: np.ndarray  # includes the error of its class's mean
+    signal: np.ndarray  # each cell's degrees of freedom for signal (Rodgers 2000), from 0 to 1
     classes: np.ndarray
     class_mean: np.ndarray
     class_deviation: np.ndarray
@@ -70,39 +35,69 @@ def solve_with_class_priors(
     noise: float | np.ndarray | None,
     tolerance: float = 1e-3,
     max_iterations: int = 200,
+    least_noise: float = _SMALLEST_DEVIATION,
+    reorder: bool = True,
 ) -> Posterior:
     """Cell values behind ``observations = kernel @ cells + noise``, for cells in the classes ``labels``.
 
-    ``noise`` is a standard deviation, one for all observations or one each; with None it is fitted too.
-    EM stops when no parameter moves by more than ``tolerance``, in the observations' unit.
+    ``noise`` is a standard deviation, one for all observations or one each; with None it is fitted too,
+    down to ``least_noise``. EM stops when no deviation moves by more than ``tolerance`` times
+    its own standard error.
+
+    The paper's M-step creeps where the footprints are wide. Here its two equations are solved for the
+    parameters instead: the means exactly, and the variances in MacKay's form. The fixed point is the same.
     """
     classes, member = np.unique(labels, return_inverse=True)
+    indicator = np.eye(len(classes))[member]
     weight = np.broadcast_to(1.0 if noise is None else np.asarray(noise, float) ** -2, observations.shape)
     weighted = sparse.diags_array(weight) @ kernel
-    equations, projected = NormalEquations(kernel.T @ weighted), weighted.T @ observations
-    # Unseen cells only echo the prior: leaving them out of the M-step keeps its fixed point and is quicker.
-    seen = (weighted.T @ np.ones(len(observations))) > 0
-    votes = np.where(np.bincount(member, seen)[member] > 0, seen, 1.0)
-    votes = votes / np.bincount(member, votes)[member]
+    equations = NormalEquations(kernel.T @ weighted, reorder)
+    # Solving for each class's share of the footprints beside the observations gives the class means.
+    level = observations.mean()
+    columns = np.column_stack([kernel @ indicator, observations - level])
+    projected, products = weighted.T @ columns, columns.T @ (weight[:, None] * columns)
 
-    mean = np.full(len(classes), observations.mean())
-    deviation = np.full(len(classes), max(observations.std(), 1.0))
-    scale, iterations, change = 1.0, 0, np.inf
-    while True:
+    scale = 1.0 if noise is not None or least_noise <= _SMALLEST_DEVIATION else least_noise
+    deviation = _first_deviations(columns, _class_means(products, scale)[0], scale / np.sqrt(weight))
+    for iteration in count(1):
         precision = (scale / deviation[member]) ** 2
-        cells, variance = equations.solve(precision, projected + precision * mean[member])
-        if change < tolerance or iterations == max_iterations:
-            fitted_noise = scale if noise is None else noise
-            return Posterior(
-                cells, scale * np.sqrt(variance), classes, mean, deviation, fitted_noise, iterations
-            )
-        before = np.r_[mean, deviation, scale]
-        mean = np.bincount(member, votes * cells)
-        spread = np.bincount(member, votes * (scale**2 * variance + (cells - mean[member]) ** 2))
-        deviation = np.maximum(np.sqrt(spread), _SMALLEST_DEVIATION)
+        solved, variance = equations.solve(precision, projected)
+        mean, mean_covariance = _class_means(products - projected.T @ solved, scale)
+        departure, signal = solved @ np.r_[-mean, 1], np.maximum(1 - precision * variance, 0)
+        cells = level + mean[member] + departure
+        next_deviation, change = _update(deviation, departure**2 @ indicator, signal @ indicator)
+        next_scale, noise_change = scale, 0.0
         if noise is None:
-            misfit = np.sum((observations - kernel @ cells) ** 2) + scale**2 * np.sum(
-                1 - precision * variance
-            )
-            scale = max(float(np.sqrt(misfit / len(observations))), _SMALLEST_DEVIATION)
-        iterations, change = iterations + 1, np.abs(np.r_[mean, deviation, scale] - before).max()
+            misfit = np.sum((observations - kernel @ cells) ** 2)
+            next_scale, noise_change = _update(scale, misfit, len(observations) - signal.sum(), least_noise)
+        if max(change, noise_change) < tolerance or iteration >= max_iterations:
+            break
+        deviation, scale = next_deviation, next_scale
+    response = indicator - solved[:, :-1]
+    error = scale * np.sqrt(variance + np.sum(response @ mean_covariance * response, axis=1))
+    fitted_noise = scale if noise is None else noise
+    return Posterior(cells, error, signal, classes, level + mean, deviation, fitted_noise, iteration)
+
+
+def _class_means(products: np.ndarray, scale: float) -> tuple[np.ndarray, np.ndarray]:
+    """Their least-squares values and covariance, from the products of the shares and the observations."""
+    covariance = np.linalg.inv(
+        products[:-1, :-1] + (scale / _MEAN_DEVIATION) ** 2 * np.eye(len(products) - 1)
+    )
+    return covariance @ products[:-1, -1], covariance
+
+
+def _first_deviations(columns: np.ndarray, means: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """From the scatter about the class means, as if each class varied more slowly than the footprint."""
+    shares, observations = columns[:, :-1], columns[:, -1]
+    variances = optimize.nnls(shares**2, (observations - shares @ means) ** 2 - noise**2)[0]
+    return np.clip(np.sqrt(variances), noise.min() / 2, max(observations.std(), noise.min()))
+
+
+def _update(
+    deviation: Any, squares: Any, freedom: Any, least: float = _SMALLEST_DEVIATION
+) -> tuple[Any, float]:
+    """The next deviations, and their largest change in standard errors."""
+    updated = np.where(freedom > 1e-9, np.sqrt(squares / np.maximum(freedom, 1e-9)), deviation)
+    updated = np.maximum(updated, least)
+    return updated, float(np.max(np.abs(np.log(updated / deviation)) * np.sqrt(2 * np.maximum(freedom, 0))))

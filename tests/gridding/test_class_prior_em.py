@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from scipy import sparse, stats
 
-from tbcore.gridding.class_prior_em import NormalEquations, solve_with_class_priors
+from tbcore.gridding.class_prior_em import solve_with_class_priors
+from tbcore.gridding.normal_equations import NormalEquations
 
 
 @pytest.fixture(scope="module")

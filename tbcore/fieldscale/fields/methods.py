@@ -9,7 +9,8 @@ from scipy.spatial import KDTree
 
 from tbcore.errors import TbgridError
 from tbcore.fieldscale.fields.beam import Postings
-from tbcore.gridding.class_prior_em import NormalEquations, solve_with_class_priors
+from tbcore.gridding.class_prior_em import solve_with_class_priors
+from tbcore.gridding.normal_equations import NormalEquations
 
 METHODS = ("odc", "stat", "idw")
 MIN_COVERAGE = 1.0

@@ -1,0 +1,1 @@
+"""What the published enhancement methods share: tiles, pixels, retrieval cells and their kernels."""

@@ -1,0 +1,57 @@
+"""Least squares on retrieval cells, with no prior: the first benchmark of Grimson (2018, section III-A)."""
+
+import warnings
+
+import numpy as np
+from scipy import sparse
+
+from tbcore.gridding.enhancement.cell_problem import cell_layout, cell_problem, temperature_names
+from tbcore.gridding.enhancement.tile_runner import Layout, Tile, run_tiles
+from tbcore.gridding.ground import Ground
+from tbcore.gridding.methods.interface import Parameters, Solution
+from tbcore.gridding.normal_equations import NormalEquations
+from tbcore.gridding.passes import PlacedBeam
+
+# Cells at the swath's edge are always poorly known, so a few noisy ones are no cause to warn.
+_NOISY_GAIN = 5
+_NOISY_SHARE = 0.25
+_WARNING = (
+    f"lsqr is ill-conditioned: it amplifies the noise more than {_NOISY_GAIN} times in over "
+    f"{100 * _NOISY_SHARE:.0f} % of the cells; use a coarser --grid, a larger --cell-km or --method stat"
+)
+# Amplified noise that has left the range of temperatures is written as missing.
+_HOTTEST_K = 400
+
+build_kernel = cell_layout
+
+
+def solve(kernel: Layout, beam: PlacedBeam, ground: Ground, parameters: Parameters, workers: int) -> Solution:
+    names = temperature_names(ground)
+
+    def solve_tile(tile: Tile) -> tuple[np.ndarray, np.ndarray]:
+        problem = cell_problem(kernel, tile, beam, ground)
+        cells, noise_gain = least_squares(problem.kernel, tile.tb, parameters["damping"])
+        layers = [[*problem.temperatures(own), problem.temperatures(noise_gain)[0]] for own in cells]
+        return np.array(layers), tile.tb - cells @ problem.kernel.T
+
+    values, residual_rms = run_tiles(kernel, beam, ground, len(names) + 1, solve_tile, workers)
+    noise_gain = values[:, -1]
+    is_noisy = (noise_gain > _NOISY_GAIN).sum(axis=1) > _NOISY_SHARE * np.isfinite(noise_gain).sum(axis=1)
+    values[(values < 0) | (values > _HOTTEST_K)] = np.nan
+    variables = {name: values[:, layer] for layer, name in enumerate(names)}
+    if is_noisy.any():
+        warnings.warn(_WARNING, stacklevel=1)
+    return Solution(variables, residual_rms)
+
+
+def least_squares(kernel: sparse.csr_array, tb: np.ndarray, damping: float) -> tuple[np.ndarray, np.ndarray]:
+    """(channel, cell) values, and each cell's error per kelvin of noise.
+
+    This is the limit of LSQR with that ``damping``, started from the observations' mean. A direct solution
+    is quicker than iterating to it, and gives the errors too.
+    """
+    level = tb.mean(axis=1, dtype=float, keepdims=True)
+    added = np.full(kernel.shape[1], damping**2)
+    equations = NormalEquations(kernel.T @ kernel, reorder=False)
+    departures, variance = equations.solve(added, kernel.T @ (tb - level).T)
+    return level + departures.T, np.sqrt(np.abs(variance))

@@ -1,0 +1,52 @@
+"""STAT as published (Grimson et al. 2018, doi:10.1109/TGRS.2018.2866196), on each tile of a pass.
+
+The unknowns are constant cells, with one normal prior per class, fitted to the tile by EM.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from tbcore.gridding.class_prior_em import Posterior, solve_with_class_priors
+from tbcore.gridding.enhancement.cell_problem import cell_layout, cell_problem, temperature_names
+from tbcore.gridding.enhancement.tile_runner import Layout, Tile, run_tiles
+from tbcore.gridding.ground import Ground
+from tbcore.gridding.methods.interface import Parameters, Solution
+from tbcore.gridding.passes import PlacedBeam
+
+# EM stops when no deviation moves by more than this many of its own standard errors.
+_TOLERANCE = 1.0
+_MOST_ITERATIONS = 30
+
+build_kernel = cell_layout
+
+
+def solve(kernel: Layout, beam: PlacedBeam, ground: Ground, parameters: Parameters, workers: int) -> Solution:
+    names = temperature_names(ground)
+    names += [f"{name}_uncertainty" for name in names]
+
+    def solve_tile(tile: Tile) -> tuple[np.ndarray, np.ndarray]:
+        problem = cell_problem(kernel, tile, beam, ground)
+        layers, residuals = [], []
+        for tb, nedt in zip(tile.tb.astype(float), tile.nedt, strict=True):
+            fit = posterior(problem.kernel, tb, problem.classes, parameters["noise"], float(nedt))
+            signal = problem.shared_out(fit.signal)
+            layers.append([*problem.temperatures(fit.mean), *problem.uncertainties(fit.deviation), signal])
+            residuals.append(tb - problem.kernel @ fit.mean)
+        return np.array(layers), np.array(residuals)
+
+    values, residual_rms = run_tiles(kernel, beam, ground, len(names) + 1, solve_tile, workers)
+    variables = {name: values[:, layer] for layer, name in enumerate(names)}
+    return Solution(variables, residual_rms)
+
+
+def posterior(
+    kernel: sparse.csr_array, tb: np.ndarray, classes: np.ndarray, noise: float | None, nedt: float
+) -> Posterior:
+    """With no ``noise`` given it is fitted, from ``nedt`` up.
+
+    Real ground is not constant within a cell. If that misfit had to pass for signal, the priors would widen
+    until the cells rang by hundreds of kelvin.
+    """
+    return solve_with_class_priors(
+        kernel, tb, classes, noise, _TOLERANCE, _MOST_ITERATIONS, least_noise=nedt, reorder=False
+    )
