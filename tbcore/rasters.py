@@ -3,9 +3,8 @@
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
-from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -20,13 +19,10 @@ from rasterio.errors import NotGeoreferencedWarning, RasterioError
 from tbcore.errors import InputError
 from tbcore.files import PathLike, check_input
 from tbcore.products.netcdf import NETCDF_LOCK
+from tbcore.raster_grid import BLOCK, LONLAT, RasterGrid, Window
 
-LONLAT = pyproj.CRS.from_epsg(4326)
-Window = tuple[slice, slice]
 # GDAL would otherwise keep 5 % of the machine's memory in blocks that are never read again.
 GDAL_CACHE_BYTES = 128 * 2**20
-# Wide, because most files are stored row by row.
-_BLOCK = (512, 4096)
 
 _TIFF_SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 _NETCDF_SIGNATURES = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
@@ -34,58 +30,6 @@ _AXIS_NAMES = {
     "x": {"x", "lon", "longitude", "easting", "projection_x_coordinate"},
     "y": {"y", "lat", "latitude", "northing", "projection_y_coordinate"},
 }
-
-
-@dataclass(frozen=True)
-class RasterGrid:
-    """Where a raster's pixels lie. ``transform`` takes (column, row) of a pixel's corner to the CRS."""
-
-    crs: pyproj.CRS
-    transform: Affine
-    shape: tuple[int, int]
-    # A NetCDF file's own y and x, so that a result written on them aligns with it exactly.
-    axes: Mapping[str, np.ndarray] = field(default_factory=dict, compare=False)
-
-    @property
-    def whole(self) -> Window:
-        return slice(0, self.shape[0]), slice(0, self.shape[1])
-
-    def blocks(self, size: tuple[int, int] = _BLOCK) -> list[Window]:
-        rows, columns = (
-            [slice(start, min(start + step, length)) for start in range(0, length, step)]
-            for length, step in zip(self.shape, size, strict=True)
-        )
-        return list(product(rows, columns))
-
-    def centres(self, window: Window | None = None) -> tuple[np.ndarray, np.ndarray]:
-        """x and y of each pixel's centre, in the raster's own CRS."""
-        rows, columns = np.mgrid[window or self.whole]
-        return _apply(self.transform, columns + 0.5, rows + 0.5)
-
-    def locate(self, x: np.ndarray, y: np.ndarray, crs: pyproj.CRS = LONLAT) -> tuple[np.ndarray, np.ndarray]:
-        """Row and column of the pixel under each point (longitude and latitude by default); -1 outside."""
-        x, y = pyproj.Transformer.from_crs(crs, self.crs, always_xy=True).transform(x, y)
-        with np.errstate(invalid="ignore"):
-            if self.crs.is_geographic:
-                west = min(self.transform.c, self.transform.c + self.transform.a * self.shape[1])
-                x = west + (np.asarray(x) - west) % 360
-            column, row = _apply(~self.transform, np.asarray(x), np.asarray(y))
-        inside = (row >= 0) & (row < self.shape[0]) & (column >= 0) & (column < self.shape[1])
-        return np.where(inside, row, -1).astype(np.int64), np.where(inside, column, -1).astype(np.int64)
-
-    def extent(self) -> str:
-        """The ground covered, in words for a message."""
-        rows, columns = np.meshgrid(*(np.linspace(0.5, size - 0.5, 9) for size in self.shape))
-        to_lonlat = pyproj.Transformer.from_crs(self.crs, LONLAT, always_xy=True)
-        lon, lat = map(np.ma.masked_invalid, to_lonlat.transform(*_apply(self.transform, columns, rows)))
-        if lon.mask.all():
-            return "no place on Earth (is its projection right?)"
-        return f"longitudes {lon.min():.2f} to {lon.max():.2f}, latitudes {lat.min():.2f} to {lat.max():.2f}"
-
-
-def _apply(affine: Affine, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    # Affine's own operator for this is * in version 2 and @ in version 3.
-    return affine.a * x + affine.b * y + affine.c, affine.d * x + affine.e * y + affine.f
 
 
 @dataclass(frozen=True)
@@ -127,7 +71,7 @@ class Raster:
         """Values at pixels from ``grid.locate``, NaN outside. Only the blocks that hold them are read."""
         self.require(name)
         values = np.full(rows.shape, np.nan, np.float32)
-        block = np.where(rows >= 0, rows // _BLOCK[0] * self.grid.shape[1] + columns // _BLOCK[1], -1)
+        block = np.where(rows >= 0, rows // BLOCK[0] * self.grid.shape[1] + columns // BLOCK[1], -1)
         for number in np.unique(block[block >= 0]):
             here = block == number
             top, left = rows[here].min(), columns[here].min()
@@ -155,6 +99,7 @@ def open_raster(path: PathLike, select: Callable[[xr.Dataset], xr.Dataset] | Non
     elif _signature(path) in _NETCDF_SIGNATURES:
         dataset = _open_netcdf(path)
         try:
+            _check_classic_is_whole(path, dataset)
             yield raster_from_dataset(select(dataset) if select else dataset, path)
         finally:
             with NETCDF_LOCK:
@@ -194,6 +139,8 @@ def _geotiff_raster(path: Path, tiff: rasterio.DatasetReader) -> Raster:
         layer = Layer(partial(read, band), integer, tiff.units[band] or "")
         layers.append((description or f"band_{band + 1}", layer))
     grid = RasterGrid(_earth_crs(path, tiff.crs), tiff.transform, tiff.shape)
+    if grid.crs.is_geographic and abs(tiff.bounds.top + tiff.bounds.bottom) / 2 > 90:
+        raise InputError(f"{path}: lies beyond 90°; are latitude and longitude swapped, or not degrees?")
     return Raster(path, grid, _by_name(path, layers), tiff.tags())
 
 
@@ -206,6 +153,15 @@ def _open_netcdf(path: Path) -> xr.Dataset:
     except (OSError, ValueError, RuntimeError) as error:
         cause = getattr(error, "strerror", None) or error
         raise InputError(f"{path}: cannot be read as NetCDF ({cause}); is it damaged or cut short?") from None
+
+
+def _check_classic_is_whole(path: Path, dataset: xr.Dataset) -> None:
+    """The library reads the missing end of a NetCDF-3 file as zeros."""
+    needed = sum(
+        v.size * np.dtype(v.encoding.get("dtype", "i1")).itemsize for v in dataset.variables.values()
+    )
+    if _signature(path).startswith(b"CDF") and path.stat().st_size < needed:
+        raise InputError(f"{path}: is smaller than its variables; the file is cut short")
 
 
 def raster_from_dataset(dataset: xr.Dataset, path: Path) -> Raster:

@@ -62,6 +62,11 @@ def test_blocks_cover_the_raster_once(tmp_path):
     np.testing.assert_array_equal(np.sort(np.concatenate(blocks)), VALUES.ravel())
 
 
+def write_classic(path, layers):
+    raster_dataset(layers).to_netcdf(path, format="NETCDF3_CLASSIC")
+    return path
+
+
 def cut_short(path, write):
     whole = write(path, {"v": np.ones((100, 100))}).read_bytes()
     path.write_bytes(whole[: len(whole) // 2])
@@ -78,6 +83,8 @@ def cut_short(path, write):
         (lambda p: write_geotiff(p, {"v": VALUES, "V": VALUES}), "more than one layer is named v"),
         (lambda p: write_netcdf(p, {"w": VALUES}), "no 2-D layer 'v'; it has w"),
         (lambda p: p.write_text("<html>Log in</html>"), "neither"),
+        (lambda p: write_geotiff(p, {"v": VALUES}, crs="EPSG:4326"), "beyond 90"),
+        (lambda p: cut_short(p, write_classic), "cut short"),
         (lambda p: cut_short(p, write_geotiff), "cut short"),
         (lambda p: cut_short(p, write_netcdf), "cut short"),
     ],

@@ -13,7 +13,8 @@ import rasterio
 from tbcore.errors import InputError
 from tbcore.files import PathLike, atomic_output, check_output, sha256_of
 from tbcore.products.netcdf import NETCDF_LOCK
-from tbcore.rasters import GDAL_CACHE_BYTES, Raster, RasterGrid, Window
+from tbcore.raster_grid import RasterGrid, Window
+from tbcore.rasters import GDAL_CACHE_BYTES, Raster
 
 Attributes = Mapping[str, Any]
 Write = Callable[[Window, Mapping[str, np.ndarray]], None]

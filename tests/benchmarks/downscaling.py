@@ -22,9 +22,7 @@ def main(folder):
             summary = downscale_file(coarse, predictors, folder / "out.nc", training=training)
             seconds = time.process_time() - started
             ratio = seconds / smallest.setdefault(training, seconds)
-            print(
-                f"{summary.text.partition(': ')[2]}\n  {seconds:.1f} s of CPU, {ratio:.1f} times the 50 km region's"
-            )
+            print(f"{summary.text.partition(': ')[2]}\n  {seconds:.1f} s of CPU, {ratio:.1f} x 50 km's")
         command = (
             "downscale",
             coarse,

@@ -45,9 +45,7 @@ def main(folder):
             folder / f"out{suffix}",
         )
         rate = SIDE**2 / cost.cpu_s / 1e6
-        print(
-            f"{suffix}: {cost}; {rate:.1f} million pixels per CPU second, {cost.cpu_s / peer.cpu_s:.1f} times the copy"
-        )
+        print(f"{suffix}: {cost}; {rate:.1f} Mpixel per CPU second, {cost.cpu_s / peer.cpu_s:.1f} x the copy")
 
 
 if __name__ == "__main__":

@@ -77,6 +77,11 @@ def resave_probes(change):
     change(pd.read_csv("probes.csv")).to_csv("probes.csv", index=False)
 
 
+def swap_axes_of_one_raster():
+    write_geotiff("coarse.nc", {"soil_moisture": COARSE}, "EPSG:4326", Affine(0.1, 0, 10, 0, -0.1, 45))
+    write_geotiff("fine.nc", {"rain": RAIN}, "EPSG:4326", Affine(0.01, 0, 44.6, 0, -0.01, 10.4))
+
+
 @pytest.mark.parametrize(
     ("spoil", "cause"),
     [
@@ -95,6 +100,7 @@ def resave_probes(change):
         (lambda: resave_probes(lambda f: f.assign(soil_moisture=100 * f.soil_moisture)), "not percent"),
         (lambda: resave_probes(lambda f: f.assign(lat=f.lon, lon=f.lat)), "swapped"),
         (lambda: resave_probes(lambda f: f.assign(lon=-f.lon)), "probes.csv and fine.nc do not overlap"),
+        (swap_axes_of_one_raster, "longitude swapped in one"),
         (lambda: resave_probes(lambda f: f[:3]), "only 3 pixels"),
     ],
 )

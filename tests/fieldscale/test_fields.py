@@ -99,9 +99,10 @@ def test_fields_away_from_the_flight_have_no_value(fields, method):
 
 
 def test_geojson_keeps_the_polygons_and_their_properties(fields, tmp_path, survey):
-    fields(out="out.geojson")
+    fields(out="out.geojson", features=lambda all_: all_[0]["properties"].update(Status="leased"))
     features = json.loads((tmp_path / "out.geojson").read_text())["features"]
     assert error([feature["properties"]["tb"] for feature in features], survey) < 2
+    assert features[0]["properties"]["Status_input"] == "leased"
     assert features[0]["properties"]["class"] == survey[0].crops[0]
     assert shapely.geometry.shape(features[0]["geometry"]).bounds[:2] == pytest.approx((-93.75, 41.95))
 

@@ -62,9 +62,15 @@ def read_coarse(coarse: Raster, fine: Raster, has_predictor: np.ndarray) -> Coar
         cell[window] = np.where(rows >= 0, rows * coarse.grid.shape[1] + columns, -1)
     inside = cell >= 0
     if not inside.any():
+        lon, lat = fine.grid.landmarks()
+        hint = (
+            "; are latitude and longitude swapped in one?"
+            if coarse.grid.locate(lat, lon)[0].max() >= 0
+            else ""
+        )
         raise InputError(
             f"{coarse.path} and {fine.path} do not overlap: the first covers {coarse.grid.extent()}, "
-            f"and the second {fine.grid.extent()}"
+            f"and the second {fine.grid.extent()}{hint}"
         )
     cells, place = np.unique(cell[inside], return_inverse=True)
     if inside.sum() < 2 * len(cells):

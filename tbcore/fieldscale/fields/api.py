@@ -3,7 +3,7 @@
 import json
 import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -69,12 +69,8 @@ def fields_file(
 def _write_geojson(path: Path, polygons: Polygons, columns: Mapping[str, np.ndarray], settings: dict) -> None:
     features = []
     for index, shape in enumerate(shapely.orient_polygons(polygons.geometries)):
-        given = {
-            f"{key}_input" if key in columns else key: value
-            for key, value in polygons.properties[index].items()
-        }
-        results = {name: values[index] for name, values in columns.items()}
-        properties = {"id": polygons.labels[index], **given, **results}
+        given = {_result_name(key, columns): value for key, value in polygons.properties[index].items()}
+        properties = given | {name: values[index] for name, values in columns.items()}
         properties = {key: _null_if_not_finite(value) for key, value in properties.items()}
         features.append({"type": "Feature", "properties": properties, "geometry": shape.__geo_interface__})
     document = {
@@ -86,6 +82,12 @@ def _write_geojson(path: Path, polygons: Polygons, columns: Mapping[str, np.ndar
     }
     with atomic_output(path) as temporary:
         temporary.write_text(json.dumps(document, default=str), encoding="utf-8")
+
+
+def _result_name(key: str, results: Collection[str]) -> str:
+    """What a given property is called in the result. GIS programs compare names in any letter case."""
+    plain = key.strip().casefold()
+    return plain if plain == "id" else f"{key}_input" if plain in results else key
 
 
 def _null_if_not_finite(value: Any) -> Any:

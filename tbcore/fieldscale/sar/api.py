@@ -16,7 +16,8 @@ from tbcore.fieldscale.sar.retrieval import FLAGS, WET_SNOW_DB, Retrieval
 from tbcore.fieldscale.summary import Summary
 from tbcore.files import PathLike
 from tbcore.products.netcdf import derived_attributes
-from tbcore.rasters import Raster, Window, open_raster
+from tbcore.raster_grid import Window
+from tbcore.rasters import Raster, open_raster
 from tbcore.retrievals.model_file import read_model, shipped_path
 from tbcore.retrievals.network import Model
 from tbcore.tables import check_table_output, is_table, read_table, write_table
@@ -96,7 +97,7 @@ def _from_table(job: _Job) -> Summary:
     ]
     write_table(job.out, {**results, "retrieval_note": notes, "network": names[used]}, table)
     text, warnings = _describe(job, retrieval, _tally(retrieval, results, used), f"{len(table):,} rows")
-    return Summary(text, table.messages() + warnings, len(table.problems))
+    return Summary(text, warnings + table.messages(), len(table.problems))
 
 
 def _from_raster(job: _Job, raster: Raster, progress: Callable[[float], None]) -> Summary:

@@ -85,6 +85,7 @@ def _other_methods(day: Day, trained: np.ndarray, few: np.ndarray) -> dict[str, 
         f"srrm, {_FEW_PROBES} points": _downscale(day, few).soil_moisture,
         "srrm, no points": _downscale(day, None).soil_moisture,
         "coarse value": _cells(day).painted(day.coarse.ravel()),
+        "coarse, interpolated": _cells(day).interpolated(day.coarse.ravel()),
     }
 
 
@@ -125,6 +126,7 @@ def _one_cluster_against_many(day: Day, trained: np.ndarray) -> list[Row]:
 
 def _draw_day(day: Day, maps: dict[str, np.ndarray], path: Path) -> None:
     maps = {"truth": day.soil_moisture, **maps}
+    del maps["coarse, interpolated"]
     low, high = np.percentile([day.soil_moisture, maps["coarse value"]], [0.5, 99.5])
     with figure(path, 2, 3, panel=(3.4, 3.1)) as panels:
         for axes, (name, image) in zip(panels.flat, maps.items(), strict=True):

@@ -24,7 +24,6 @@ _PAPER: dict[str, tuple[str, float | str, float | str]] = {
 
 
 def run(folder: Path, quick: bool, progress: Progress) -> Report:
-    random = np.random.default_rng(2016)
     rows = []
     with figure(folder / "networks.png", 3, 3) as panels:
         for done, (axes, (name, (title, paper_rmse, paper_r))) in enumerate(
@@ -32,7 +31,7 @@ def run(folder: Path, quick: bool, progress: Progress) -> Report:
         ):
             product, pairs = product_named(name), {}
             for label, network in shipped_model(name).networks.items():
-                cases = product.simulate(random, 1000 if quick else 10_000, label)
+                cases = product.simulate(np.random.default_rng(2016), 1000 if quick else 10_000, label)
                 pairs[label] = network.predict(cases), cases[product.variable]
                 rows.append(Row(f"{title}, {label}: RMSE", rmse(*pairs[label]), paper_rmse, product.units))
             best = min(pairs, key=lambda label: rmse(*pairs[label]))
@@ -47,6 +46,7 @@ def run(folder: Path, quick: bool, progress: Progress) -> Report:
         "The paper's networks learnt from site measurements as well as simulations; its figures are from "
         "those campaigns, pooled over input sets. Ours are trained and tested on the same forward models, "
         "with new draws: they show what the inputs can resolve, and not the skill on real ground.",
+        "Plant water with ndvi owes its skill to NDVI, from which the simulations derive it.",
         "Our draws leave roughness, grain size and canopy coefficients unknown over wide ranges.",
         "The paper prints no coefficients. For plant water it used a discrete-element model and we the water "
         "cloud; for SWE it used multiple scattering and we single scattering.",
