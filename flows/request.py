@@ -63,9 +63,11 @@ class Request:
 
     def warnings(self, survey: Survey) -> list[str]:
         """What no day's report would mention."""
-        silence = self.silence(survey)
-        unnamed = () if survey.newest_observation() or self.first == self.last else survey.undated
-        return [f"cannot read {file.name}: {file.fault}" for file in unnamed] + ([silence] if silence else [])
+        sensor, unnamed = self.job.sensor, not survey.newest_observation() and self.first != self.last
+        warnings = [f"cannot read {file.name}: {file.fault}" for file in survey.undated if unnamed]
+        if sensor not in survey.sensors and (others := sorted(filter(None, survey.sensors))):
+            warnings.append(f"{self.job.source} has no granule of {sensor}, only of {', '.join(others)}")
+        return [*warnings, *filter(None, [self.silence(survey)])]
 
     def silence(self, survey: Survey) -> str | None:
         """What to say if a poll's source has had nothing new for too long."""

@@ -19,9 +19,11 @@ _PRODUCTS = ("SMAP L2_SM_P", "SMAP L3_SM_P")
 class AncillarySearch:
     """Lists the source once for a range of days. Each file is opened once, and only if it is needed."""
 
-    def __init__(self, address: str, first: date, last: date, destination: Store) -> None:
+    def __init__(
+        self, address: str, first: date, last: date, destination: Store, retry_faults: bool = False
+    ) -> None:
         self.address = source_of(address)
-        self.memory = Memory(address, destination, "ancillaries")
+        self.memory = Memory(address, destination, "ancillaries", retry_faults)
         self._files = [(file, parse_name(file.name)) for file in _find(address, first, last)]
 
     def of_day(self, day: date) -> tuple[list[Granule], list[Granule]]:

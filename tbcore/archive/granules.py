@@ -70,21 +70,21 @@ def read_twice(address: str, file: RemoteFile, read: Callable[[Path], T]) -> T:
     raise Corrupt(cause, sha256_of(path))
 
 
-def recognise(address: str, file: RemoteFile, sensor: str, memory: Memory) -> Granule | None:
-    """The file as a granule of this sensor, or None. Only a file with no agency's name is opened, once."""
-    if named := parse_name(file.name):
-        if not named.level1 or named.sensor != sensor:
-            return None
-        return Granule(file.name, named.product, file.start or named.start, file.end or named.end, file=file)
-    if PurePosixPath(file.name).suffix.casefold() not in SUFFIXES:
-        return None
+def recognise(address: str, file: RemoteFile, memory: Memory) -> tuple[str | None, Granule | None]:
+    """The file's sensor and the file as a granule, if it is one. An unreadable one has no sensor.
+
+    Only a file with no agency's name is opened, and only once.
+    """
+    if (named := parse_name(file.name)) and named.level1:
+        start, end = file.start or named.start, file.end or named.end
+        return named.sensor, Granule(file.name, named.product, start, end, file=file)
+    if named or PurePosixPath(file.name).suffix.casefold() not in SUFFIXES:
+        return None, None
     facts = memory.recall_or_learn(file, lambda file: examine(address, file, _describe))
-    if "fault" in facts:
-        return damaged(file, facts)
-    if sensor_key(facts.get("sensor", "")) != sensor:
-        return None
+    if "sensor" not in facts:
+        return None, damaged(file, facts) if "fault" in facts else None
     start, end = (datetime.fromisoformat(facts[edge]) for edge in ("start", "end"))
-    return Granule(file.name, facts["product"], start, end, file=file)
+    return sensor_key(facts["sensor"]), Granule(file.name, facts["product"], start, end, file=file)
 
 
 def examine(address: str, file: RemoteFile, describe: Callable[[Path], Facts]) -> Facts:

@@ -17,7 +17,8 @@ Facts = dict[str, Any]
 
 
 class Memory:
-    def __init__(self, address: str, destination: Store, purpose: str) -> None:
+    def __init__(self, address: str, destination: Store, purpose: str, retry_faults: bool = False) -> None:
+        self._retry_faults = retry_faults
         self._store = destination if scheme_of(address) else FolderStore(cache_folder())
         self._folder = f"{WORK}/seen/{digest(address, purpose)}"
         self._pages: dict[str, dict[str, Facts]] = {}
@@ -54,5 +55,10 @@ class Memory:
         with self._lock:
             if key not in self._pages:
                 document, _ = read_document(self._store, key)
-                self._pages[key] = (document or {}).get("files", {})
+                known = (document or {}).get("files", {}).items()
+                self._pages[key] = {
+                    location: facts
+                    for location, facts in known
+                    if not (self._retry_faults and "fault" in facts)
+                }
             return self._pages[key]

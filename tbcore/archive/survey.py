@@ -38,17 +38,22 @@ class Survey:
         catalog, _ = read_document(store, published.CATALOG)
         self._published = collection.days if collection else frozenset()
         self._catalogued = stac.catalog([job.sensor], catalog) == catalog
-        self._memory = Memory(job.source, store, "granules")
+        self._memory = Memory(job.source, store, "granules", job.reprocess)
         self._faults: dict[RemoteFile, Outcome] = {}
         self._offered: dict[date, list[Granule]] = defaultdict(list)
         self.undated: list[Granule] = []  # unreadable, and with no date in the name
+        self.sensors: set[str | None] = set()  # of all the granules on offer
         for file in open_source(job.source).find(first, last):
-            if granule := recognise(job.source, file, job.sensor, self._memory):
+            sensor, granule = recognise(job.source, file, self._memory)
+            self.sensors.add(sensor)
+            if granule and sensor in (None, job.sensor):
                 for day in granule.days(first, last):
                     self._offered[day].append(granule)
                 if granule.start is None:
                     self.undated.append(granule)
-        self._ancillaries = AncillarySearch(job.ancillary, first, last, store) if job.ancillary else None
+        self._ancillaries = (
+            AncillarySearch(job.ancillary, first, last, store, job.reprocess) if job.ancillary else None
+        )
 
     def days(self, empty_too: bool) -> list[date]:
         """The days to look at: all of the range, or only those with a granule or a product."""

@@ -14,10 +14,12 @@ from tbcore.archive.granules import Granule, read_twice, sensor_key
 from tbcore.archive.job import Job
 from tbcore.archive.stores import WORK, Conflict
 from tbcore.errors import InputError
-from tbcore.files import sha256_of
+from tbcore.files import PARTIAL_SUFFIX, sha256_of
 from tbcore.gridding.result import GriddedGranule
 from tbcore.sensors import CHANNELS
 from tbcore.swath import Swath
+
+_ABANDONED_DAYS = 1 / 24  # after which a half-written file is a killed run's
 
 
 def _values_key(job: Job, key: str) -> str:
@@ -94,7 +96,7 @@ def opened(job: Job, keys: Sequence[str], folder: Path) -> Iterator[list[Gridded
 
 def prune(job: Job) -> None:
     """Delete the values written over ``keep_work_days`` ago. The notes stay, so the days stay current."""
-    oldest = time.time() - job.keep_work_days * 86400
-    old = [entry for entry in job.store.entries(f"{WORK}/gridded/{job.sensor}") if entry.modified < oldest]
-    for entry in old:
-        job.store.delete(entry.key)
+    for entry in list(job.store.entries(f"{WORK}/gridded/{job.sensor}")):
+        days = _ABANDONED_DAYS if entry.name.endswith(PARTIAL_SUFFIX) else job.keep_work_days
+        if time.time() - entry.modified > days * 86400:
+            job.store.delete(entry.key)

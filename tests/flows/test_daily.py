@@ -4,6 +4,7 @@ import json
 import os
 import shutil
 import time
+import weakref
 from pathlib import Path
 
 import numpy as np
@@ -225,6 +226,53 @@ def test_smap_borrows_its_temperature_once_amsr2_is_published(site):
     assert site.gridded == []
 
 
+def test_a_region_is_downscaled_without_remaking_the_rest(site, tmp_path):
+    wetness = np.linspace(0, 25, 40)[:, None] + np.zeros(20)
+    write_swath(
+        site.source / "one.nc", tb={label: tb - wetness * ("H" in label) for label, tb in BANDS.items()}
+    )
+    lat, lon = np.arange(22.025, 26, 0.05), np.arange(2.025, 4, 0.05)
+    for name, east in (("seen", 0), ("unseen", 8)):
+        ndvi = (("lat", "lon"), (lat[:, None] - 22) / 8 + 0.05 * np.sin(9 * lon))
+        xr.Dataset({"ndvi": ndvi}, {"lat": lat, "lon": lon + east}).to_netcdf(tmp_path / f"{name}.nc")
+    site.run("daily")
+    before = {key: value for key, value in site.snapshot().items() if key.endswith(".nc")}
+
+    regions = ("--region", "Oasis=seen.nc,keep-mean", "--region", "erg=unseen.nc")
+    site.run("daily", *regions)
+    assert before.items() <= site.snapshot().items()
+    assert [label for label in site.item()["assets"] if "downscaled" in label] == [
+        "downscaled_oasis_A",
+        "downscaled_oasis_A_map",
+    ]
+    coarse, fine = (
+        site.values(asset=name, variable="soil_moisture") for name in ("land_A", "downscaled_oasis_A")
+    )
+    assert np.isfinite(fine).sum() == 25 * np.isfinite(coarse).sum() > 0
+    assert np.nanmean(fine) == pytest.approx(np.nanmean(coarse), abs=0.002)
+    assert "up to date" in site.run("daily", *regions).out
+    site.run("daily")
+    site.assert_consistent()
+    assert not list(Path(site.dest).rglob("*downscaled*"))
+
+
+def test_a_granules_arrays_are_freed_before_the_next_is_read(site, monkeypatch):
+    from tbcore.gridding import pipeline
+
+    kernels, alive, build = [], [], pipeline.build_kernels
+
+    def watched(*arguments):
+        alive.append(sum(earlier() is not None for earlier in kernels))
+        kernels.append(weakref.ref(built := build(*arguments)))
+        return built
+
+    monkeypatch.setattr(pipeline, "build_kernels", watched)
+    for number in range(3):
+        write_swath(site.source / f"{number}.nc", west=2 + 3 * number)
+    site.run("daily", "--workers", "1")
+    assert alive == [0, 0, 0]
+
+
 def test_old_work_files_are_pruned_and_their_days_stay_current(site):
     first = write_swath(site.source / "first.nc")
     site.run("daily")
@@ -277,6 +325,7 @@ def test_a_destination_of_a_newer_format_is_refused(site, key):
 
 def test_any_sensor_name_is_safe_in_a_path_and_its_channels_are_checked(site):
     write_swath(site.source / "one.nc", sensor="SSM/I")
+    assert "no granule of amsr2, only of ssmi" in site.run("daily", "--dest", "elsewhere").err
     site.sensor = "../ssm/i"
     assert "no channel 19.4H" in site.run("daily", "--channels", "19.4H,36.5H", status=2).err
     assert not Path(site.dest).exists()
@@ -300,6 +349,8 @@ def test_any_sensor_name_is_safe_in_a_path_and_its_channels_are_checked(site):
         (("daily", "--dest", "s3://key:hunter2@bucket/x"), "must not hold credentials"),
         (("daily", "--dest", __file__), "not a writable folder"),
         (("daily", "--sensor", "/"), "--sensor"),
+        (("daily", "--region", "../up=absent.nc"), "--region"),
+        (("daily", "--region", "ebro=absent.nc"), "absent.nc"),
         (("backfill", "--start", DAY, "--end", "2024-06-01"), "before --start"),
         (("backfill", "--start", DAY, "--end", DAY, "--scheduler", "dask"), "--scheduler"),
         (("poll", "--since", "2099-01-01"), "in the future"),

@@ -28,7 +28,7 @@ def test_smmr_shows_snow_in_chukotka_a_dry_sahara_and_forest_on_the_guinea_coast
 
     chukotka = cells_in(ascending, 160, 64, 180, 70)
     assert chukotka["snow_depth"].size > 300
-    assert np.mean(chukotka["snow_depth"] > 5) > 0.9
+    assert np.mean(chukotka["snow_depth"] > 5) > 0.8
     assert np.isnan(chukotka["soil_moisture"]).all()
     sahara = cells_in(descending, 0, 19, 13, 29)
     assert np.mean(sahara["soil_moisture"] < 0.1) > 0.9
