@@ -57,3 +57,20 @@ def test_em_ends_at_a_maximum_of_the_likelihood(scene):
         likelihood(stretch=0.98),
     ]
     assert likelihood() > max(nearby)
+
+
+def test_the_papers_own_steps_reach_the_same_priors(scene):
+    kernel, observations, labels, _ = scene
+    member, gram = (labels == "sea").astype(int), (kernel.T @ kernel).toarray() / 1.5**2
+    mean, variance = np.array([200.0, 200.0]), np.array([400.0, 400.0])
+    for _ in range(60):
+        covariance = np.linalg.inv(gram + np.diag(1 / variance[member]))
+        cells = covariance @ ((mean / variance)[member] + kernel.T @ observations / 1.5**2)
+        mean = np.bincount(member, cells) / np.bincount(member)
+        variance = np.bincount(member, covariance.diagonal() + (cells - mean[member]) ** 2) / np.bincount(
+            member
+        )
+    posterior = solve_with_class_priors(kernel, observations, labels, 1.5)
+    np.testing.assert_allclose(posterior.class_deviation**2, variance, rtol=1e-3)
+    np.testing.assert_allclose(posterior.mean, cells, atol=0.01)
+    assert posterior.signal.sum() == pytest.approx(np.trace(covariance @ gram), rel=1e-3)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import sparse, special
 
-from tbcore.compiled import compiled
+from tbcore.compiled import compiled, leaf
 from tbcore.gridding.enhancement.retrieval_cells import RetrievalCells, Runs
 
 # In two dimensions, the contour at 1 % of the peak holds 99 % of a Gaussian.
@@ -53,7 +53,7 @@ def _shares(
     return np.array(shares), np.array(columns), row_starts
 
 
-@compiled
+@leaf
 def _add_footprint(
     runs: Runs,
     run_cell: np.ndarray,

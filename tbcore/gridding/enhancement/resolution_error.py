@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from tbcore.compiled import compiled
+from tbcore.compiled import compiled, leaf
 from tbcore.geometry.footprint import LANES, RAMP
 from tbcore.gridding.enhancement.pixels import PixelKernel
 from tbcore.simd import load16, splat16, store, total, zero_below
@@ -36,7 +36,7 @@ def resolution_of_rectangles(kernel: PixelKernel, neighbours: np.ndarray, corner
     return result
 
 
-@compiled
+@leaf
 def _squared_distance(kernel: PixelKernel, near: np.ndarray, quad: np.ndarray, penalty: np.ndarray) -> None:
     """Fills the pixels under the neighbours' patches with their squared km to the cell."""
     top, left, bottom, right = kernel.shape[0], kernel.shape[1], 0, 0
@@ -59,7 +59,7 @@ def _squared_distance(kernel: PixelKernel, near: np.ndarray, quad: np.ndarray, p
             store(penalty, row * kernel.shape[1] + column, u * u + v * v)
 
 
-@compiled
+@leaf
 def _axis(quad: np.ndarray, toward: int, other: int) -> tuple[float, float, float]:
     """The unit vector along two opposite sides of a cell, and half their length."""
     dy = (quad[toward, 0] - quad[0, 0] + quad[3, 0] - quad[other, 0]) / 2

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tbcore.compiled import compiled
+from tbcore.compiled import compiled, leaf
 from tbcore.geometry.grids import Grid
 from tbcore.geometry.track import TrackFrame
 from tbcore.geometry.track_raster import TrackRaster
@@ -50,9 +50,11 @@ class RetrievalCells(NamedTuple):
         return np.where(self.piece_key[piece] == keys, self.piece_cell[piece], -1)
 
 
-@compiled
 def piece_key(row: np.ndarray, column: np.ndarray, class_number: np.ndarray) -> np.ndarray:
     return ((row + _OFFSET) * 2 * _OFFSET + column + _OFFSET) * 256 + class_number
+
+
+_key_of_pixel = leaf(piece_key)
 
 
 def refine(raster: TrackRaster, frame: TrackFrame, extent: Extent, grid: Grid, block: int) -> RetrievalCells:
@@ -111,7 +113,7 @@ def _cut_into_runs(
             x, dx = _interpolate(positions[1], row, node, step, around)
             for column in range(node * step, min((node + 1) * step, width)):
                 wrapped = x + around if x < 0 else x - around if x >= around else x
-                key = piece_key(math.floor(y / block), math.floor(wrapped / block), classes[row, column])
+                key = _key_of_pixel(math.floor(y / block), math.floor(wrapped / block), classes[row, column])
                 if column == 0 or key != keys[run]:
                     run += 1
                     keys[run], first[run] = key, row * width + column
@@ -120,7 +122,7 @@ def _cut_into_runs(
     return run_at, keys[: run + 1], first[: run + 1]
 
 
-@compiled
+@leaf
 def _interpolate(nodes: np.ndarray, row: int, node: int, step: int, around: int) -> tuple[float, float]:
     """The value on a row of pixels at a column of nodes, and its change per pixel from there."""
     above, share = row // step, row % step / step
@@ -131,7 +133,7 @@ def _interpolate(nodes: np.ndarray, row: int, node: int, step: int, around: int)
     return origin + share * down, (right + share * (both - right - down)) / step
 
 
-@compiled
+@leaf
 def _nearest_turn(difference: float, around: int) -> float:
     return difference - around * math.floor(difference / around + 0.5) if around else difference
 

@@ -38,7 +38,9 @@ class Method:
 
 
 PARAMETERS = {
-    "coast_error": Parameter(float, 0, 20, "stat: error of the coastline in km.  [default: from the data]"),
+    "coast_error": Parameter(
+        float, 0, 20, "stat: least error of the coastline in km; raised where the data ask.  [default: 0.3]"
+    ),
     "noise": Parameter(
         float, 0.01, 50, "stat-cells, backus-gilbert, landweber*: noise in K.  [default: from the NEDT]"
     ),

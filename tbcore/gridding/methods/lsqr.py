@@ -1,7 +1,5 @@
 """Least squares on retrieval cells, with no prior: the first benchmark of Grimson (2018, section III-A)."""
 
-import warnings
-
 import numpy as np
 from scipy import sparse
 
@@ -39,9 +37,7 @@ def solve(kernel: Layout, beam: PlacedBeam, ground: Ground, parameters: Paramete
     is_noisy = (noise_gain > _NOISY_GAIN).sum(axis=1) > _NOISY_SHARE * np.isfinite(noise_gain).sum(axis=1)
     values[(values < 0) | (values > _HOTTEST_K)] = np.nan
     variables = {name: values[:, layer] for layer, name in enumerate(names)}
-    if is_noisy.any():
-        warnings.warn(_WARNING, stacklevel=1)
-    return Solution(variables, residual_rms)
+    return Solution(variables, residual_rms, warning=_WARNING if is_noisy.any() else None)
 
 
 def least_squares(kernel: sparse.csr_array, tb: np.ndarray, damping: float) -> tuple[np.ndarray, np.ndarray]:

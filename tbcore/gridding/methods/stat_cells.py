@@ -36,7 +36,7 @@ def solve(kernel: Layout, beam: PlacedBeam, ground: Ground, parameters: Paramete
 
     values, residual_rms = run_tiles(kernel, beam, ground, len(names) + 1, solve_tile, workers)
     variables = {name: values[:, layer] for layer, name in enumerate(names)}
-    return Solution(variables, residual_rms)
+    return Solution(variables, residual_rms, degrees_of_freedom=np.nansum(values[:, -1], axis=1))
 
 
 def posterior(

@@ -1,0 +1,197 @@
+"""Alparone (2019): Landweber's iteration with fixed and variable exponents, on profiles and on a field."""
+
+from pathlib import Path
+
+import numpy as np
+from scipy import ndimage, optimize
+
+from tbcore.geometry.footprint import SIGMAS_PER_WIDTH
+from tbcore.gridding.enhancement import pixels
+from tbcore.gridding.enhancement.landweber_iteration import (
+    Operator,
+    exponent_map,
+    pixel_operator,
+    reconstruct,
+    signed_power,
+)
+from tbcore.simulation.experiments import Progress
+from tbcore.simulation.experiments.report import Report, Row, figure, rmse
+
+_EXPONENTS = {"p = 2": (2.0, 2.0), "p = 1.2": (1.2, 1.2), "variable p": (1.2, 2.0)}
+_AS_PRINTED = "variable p as printed"
+_ITERATIONS = 200
+# SSM/I at 19 GHz.
+_ALONG_KM, _ACROSS_KM, _SWATH_KM, _SAMPLES = 69, 43, 1400, 64
+_HEIGHT_K = 200
+# Centres, width, and the paper's step for variable p.
+_PROFILES = {"rect": ((500,), 600, 0.5), "double rect": ((350, 850), 300, 0.5), "spike": ((725,), 50, 0.04)}
+_INDICES = {"a1": "K", "a2": "K", "d1": "km", "d2": "km", "RMSE": "K"}
+_TABLE_1 = {
+    "rect": ((12.1, 22.9, 28, 26), (22.9, 0, 23, 40), (2.8, 0, 53, 14)),
+    "double rect": ((17.2, 17.1, 28, 27), (29.9, 0, 21, 45), (5.7, 2.9, 43, 21)),
+    "spike": ((9.3, 19.9, None, 25), (16, 3.4, None, 40), (3.4, 0, 0, 0)),
+}
+# Km along and across of the centre, km along and across in size, and K above the background.
+_TARGETS = (
+    (450, 400, 200, 200, 200), (150, 200, 100, 150, 150), (750, 250, 60, 120, 180), (300, 800, 120, 60, 120),
+    (750, 700, 50, 50, 170), (750, 775, 50, 50, 160), (500, 1150, 80, 40, 190), (500, 1215, 80, 40, 180),
+    (150, 1100, 20, 10, 200), (600, 950, 20, 10, 200),
+)  # fmt: skip
+_FIELD_PIXEL_KM = 5
+
+_NOTES = (
+    "The footprint is 43 km wide, and 69 km long in the field. δ is read as a rectangle's full width: as a "
+    "half width, by equation 25, the first would not fit in the swath.",
+    "The paper defines its indices in a figure alone. Here a1 is the highest peak above the top, a2 the "
+    "deepest trough below the background, and d1 and d2 the distances from the first edge, inward and "
+    "outward, to within 2 % of those levels. Each is a mean over draws of the noise.",
+    f"'{_AS_PRINTED}' is equations 16, 17 and 22 with the Luxemburg norm and the paper's steps, at the best "
+    f"residual of {_ITERATIONS} iterations. Its two duality maps are not inverses, and it does not converge "
+    "on the rectangles. 'variable p' is the form that this product ships.",
+    "The paper's near-perfect edges (a1 under 6 K on the rectangles, d1 and d2 of 0 on the spike) were not "
+    "reached by either form.",
+    "The paper does not list its ten targets. Ours have the sizes and gaps that its text names. Variable p "
+    "has the least error there too, but overshoots small targets by more than p = 2.",
+)
+
+
+def run(folder: Path, quick: bool, progress: Progress) -> Report:
+    random = np.random.default_rng(2019)
+    rows = []
+    with figure(folder / "profiles.png", len(_PROFILES), panel=(9, 2.8)) as panels:
+        for done, (axes, name) in enumerate(zip(panels, _PROFILES, strict=True), 1):
+            truth, estimates = _profile(name, 4 if quick else 50, 1 if quick else 5, random)
+            rows += _table_1(name, truth, estimates)
+            axes.plot(truth, ":", color="black", label="truth")
+            for method, found in estimates.items():
+                axes.plot(found[0], linewidth=0.6 if method == _AS_PRINTED else 1.2, label=method)
+            axes.set(title=name, xlabel="km", ylabel="K", xlim=(0, _SWATH_KM), ylim=(-40, 340))
+            progress(done / 4)
+        panels[-1].legend()
+    rows += _field(random, folder / "field.png")
+    return Report("Alparone 2019: Landweber with a variable exponent", rows, _NOTES)
+
+
+def _profile(
+    name: str, draws: int, printed_draws: int, random: np.random.Generator
+) -> tuple[np.ndarray, dict[str, list[np.ndarray]]]:
+    centres, width, step = _PROFILES[name]
+    km, samples = np.arange(_SWATH_KM) + 0.5, (np.arange(_SAMPLES) + 0.5) * _SWATH_KM / _SAMPLES
+    truth = _HEIGHT_K * (np.abs(km[:, None] - centres) < width / 2).any(axis=1).astype(float)
+    gain = np.exp(-0.5 * ((km - samples[:, None]) * SIGMAS_PER_WIDTH / _ACROSS_KM) ** 2)
+    gain /= gain.sum(axis=1, keepdims=True)
+    observed = gain @ truth + random.normal(0, 1.06, (draws, _SAMPLES))
+    operator = Operator(gain.dot, gain.T.dot)
+    estimates = {
+        method: [reconstruct(operator, tb, 1.06, exponents, _ITERATIONS).image for tb in observed]
+        for method, exponents in _EXPONENTS.items()
+    }
+    return truth, estimates | {_AS_PRINTED: [_as_printed(gain, tb, step) for tb in observed[:printed_draws]]}
+
+
+def _table_1(name: str, truth: np.ndarray, estimates: dict[str, list[np.ndarray]]) -> list[Row]:
+    paper = dict(zip(_EXPONENTS, _TABLE_1[name], strict=True))
+    paper[_AS_PRINTED] = paper["variable p"]
+    rows = []
+    for method, found in estimates.items():
+        ours = np.mean([_indices(estimate, truth) for estimate in found], axis=0)
+        for (index, unit), value, theirs in zip(_INDICES.items(), ours, (*paper[method], None), strict=True):
+            rows.append(Row(f"{name}, {method}: {index}", float(value), theirs, unit))
+    return rows
+
+
+def _indices(estimate: np.ndarray, truth: np.ndarray) -> list[float]:
+    edge = int(np.argmax(truth))
+    reached = (estimate[edge:] >= 0.98 * _HEIGHT_K, estimate[edge - 1 :: -1] <= 0.02 * _HEIGHT_K)
+    distances = [float(np.argmax(side)) if side.any() else np.nan for side in reached]
+    return [max(estimate.max() - _HEIGHT_K, 0), max(-estimate.min(), 0), *distances, rmse(estimate, truth)]
+
+
+def _as_printed(gain: np.ndarray, tb: np.ndarray, step: float) -> np.ndarray:
+    """The exponent comes from the unenhanced profile; updated at every step, it does worse still."""
+    p = exponent_map(gain.T @ tb / gain.sum(axis=0), *_EXPONENTS["variable p"])
+    step /= np.linalg.norm(gain, 2) ** 2
+    images = [np.zeros(len(p))]
+    for _ in range(_ITERATIONS):
+        image = images[-1]
+        r = np.log(np.sum(np.abs(image) ** p)) / np.log(_luxemburg_norm(image, p)) if image.any() else 2.0
+        dual = _duality_map(image, p) - step * gain.T @ signed_power(gain @ image - tb, r - 1)
+        images.append(_duality_map(dual, p / (p - 1)))
+    return min(images, key=lambda image: np.linalg.norm(gain @ image - tb))
+
+
+def _luxemburg_norm(values: np.ndarray, p: np.ndarray) -> float:
+    """Equation 14."""
+    size = np.abs(values)
+    return optimize.brentq(lambda norm: np.sum((size / norm) ** p) - 1, 0.99 * size.max(), 1.01 * size.sum())
+
+
+def _duality_map(values: np.ndarray, p: np.ndarray) -> np.ndarray:
+    """Equation 16, with c = 2."""
+    if not values.any():
+        return values
+    norm = _luxemburg_norm(values, p)
+    return norm * p * signed_power(values / norm, p - 1) / np.sum(p * np.abs(values / norm) ** p)
+
+
+def _field(random: np.random.Generator, path: Path) -> list[Row]:
+    """The paper's figure 5. The observations are a filtered 1 km truth, not the solver's kernel's."""
+    fine = np.zeros((900, _SWATH_KM))
+    for y, x, length, width, height in _TARGETS:
+        fine[y - length // 2 : y + length // 2, x - width // 2 : x + width // 2] = height
+    sigmas = np.array([_ALONG_KM, _ACROSS_KM]) / SIGMAS_PER_WIDTH
+    positions = np.array(
+        np.meshgrid(np.linspace(0, 899, 37), np.linspace(0, _SWATH_KM - 1, _SAMPLES), indexing="ij")
+    )
+    observed = ndimage.map_coordinates(ndimage.gaussian_filter(fine, sigmas), positions, order=1)
+    observed += random.normal(0, 1.09, observed.shape)
+    along, across = positions.reshape(2, -1)
+    spreads = np.tile([sigmas[0] ** 2, 0, sigmas[1] ** 2], (len(along), 1))
+    kernel = pixels.pixel_kernel(along, across, spreads, float(_FIELD_PIXEL_KM))
+    truth = ndimage.uniform_filter(fine, _FIELD_PIXEL_KM)[::_FIELD_PIXEL_KM, ::_FIELD_PIXEL_KM]
+    top, left = (round(-km / _FIELD_PIXEL_KM) for km in (kernel.along_start, kernel.across_start))
+    images = {}
+    for method, exponents in _EXPONENTS.items():
+        image = reconstruct(
+            pixel_operator(kernel), observed.ravel().astype(np.float32), 1.09, exponents, _ITERATIONS
+        ).image
+        images[method] = image[top : top + truth.shape[0], left : left + truth.shape[1]]
+    _draw_field(truth, observed, images, path)
+    rows = []
+    for method, image in images.items():
+        rows.append(Row(f"field, {method}: RMSE", rmse(image, truth), unit="K"))
+        rows.append(Row(f"field, {method}: a1", float(image.max() - _HEIGHT_K), unit="K"))
+        rows.append(
+            Row(
+                f"field, {method}: a2",
+                float(-image.min()),
+                "about 0" if method == "variable p" else None,
+                "K",
+            )
+        )
+    return rows
+
+
+def _draw_field(truth: np.ndarray, observed: np.ndarray, images: dict[str, np.ndarray], path: Path) -> None:
+    with figure(path, 2, 3, panel=(4.6, 3.2)) as panels:
+        maps = {
+            "truth": truth,
+            "observations": observed,
+            "variable p": images["variable p"],
+            "p = 2": images["p = 2"],
+        }
+        for axes, (title, image) in zip(panels.flat, maps.items(), strict=False):
+            shown = axes.imshow(image, origin="lower", extent=(0, _SWATH_KM, 0, 900), vmin=-20, vmax=220)
+            axes.set(title=title, xlabel="km across", ylabel="km along")
+        axes.figure.colorbar(shown, ax=panels[0], label="K")
+        transects = {
+            "Along the largest target": (np.s_[40:140, 400 // _FIELD_PIXEL_KM], 200),
+            "Across two targets 25 km apart": (np.s_[500 // _FIELD_PIXEL_KM, 210:265], 1050),
+        }
+        for axes, (title, (line, start_km)) in zip(panels[1, 1:], transects.items(), strict=True):
+            km = start_km + _FIELD_PIXEL_KM * np.arange(len(truth[line]))
+            axes.plot(km, truth[line], ":", color="black", label="truth")
+            for method, image in images.items():
+                axes.plot(km, image[line], label=method)
+            axes.set(title=title, xlabel="km", ylabel="K")
+        panels[1, 1].legend()
