@@ -9,9 +9,9 @@ _WATER_AT_HIGH_FREQUENCY = 4.9
 
 
 def _debye(frequency_ghz: Values, static: Values, relaxation_s: Values, conductivity: Values) -> np.ndarray:
-    angular = 2e9 * np.pi * np.asarray(frequency_ghz)
+    angular = 2e9 * np.pi * frequency_ghz
     relaxing = (static - _WATER_AT_HIGH_FREQUENCY) / (1 - 1j * angular * relaxation_s)
-    return _WATER_AT_HIGH_FREQUENCY + relaxing + 1j * conductivity / (angular * epsilon_0)
+    return np.asarray(_WATER_AT_HIGH_FREQUENCY + relaxing + 1j * conductivity / (angular * epsilon_0))
 
 
 class MironovSoil:

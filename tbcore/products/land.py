@@ -1,7 +1,9 @@
 """The retrieval file: its variables, and writing it strip by strip."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import netCDF4
@@ -89,84 +91,96 @@ class LandFile:
     provenance: Attributes
 
     def to_dataset(self, strips: Strips) -> xr.Dataset:
-        dataset = self._frame()
-        maps = {
-            name: xr.Variable(dims, np.empty([dataset.sizes[d] for d in dims], _TYPES.get(name, "f4")), attrs)
-            for name, (dims, attrs) in self._maps().items()
-        }
+        variables = self._coordinates()
+        for name, (dims, attrs) in self._maps().items():
+            shape = [self.gridded.sizes[dim] for dim in dims]
+            variables[name] = xr.Variable(dims, np.empty(shape, _TYPES.get(name, "f4")), attrs)
         for rows, values in strips:
-            for name, variable in maps.items():
-                variable.values[..., rows, :] = _stored(values[name])
-        return with_encodings(dataset.assign(xr.decode_cf(xr.Dataset(maps)).load().data_vars))
+            for name, array in values.items():
+                variables[name].values[..., rows, :] = _stored(array)
+        return with_encodings(xr.decode_cf(xr.Dataset(variables, attrs=self._attributes())).load())
 
     def write(self, strips: Strips, path: PathLike) -> None:
-        with atomic_output(path) as temporary:
-            try:
-                with NETCDF_LOCK:
-                    with_encodings(self._frame()).to_netcdf(temporary, engine="netcdf4")
-                    file = netCDF4.Dataset(temporary, "a")
-                try:
-                    self._fill(file, strips)
-                finally:
-                    with NETCDF_LOCK:
-                        file.close()
-            except RuntimeError as error:  # how the library reports a full disk
-                raise OSError(f"{path}: could not be written ({error})") from error
-
-    def _fill(self, file: netCDF4.Dataset, strips: Strips) -> None:
-        with NETCDF_LOCK:
-            for name, (dims, attrs) in self._maps().items():
-                variable = file.createVariable(
-                    name,
-                    _TYPES.get(name, "f4"),
-                    dims,
-                    "zlib",
-                    complevel=1,
-                    chunksizes=[min(len(file.dimensions[dim]), CHUNK_CELLS) for dim in dims],
-                    fill_value=None if name == "retrieval_flag" else np.nan,
-                    chunk_cache=2**20,
-                )
-                variable.setncatts(attrs)
-        for rows, values in strips:
+        with atomic_output(path) as temporary, _created(temporary, path) as file:
             with NETCDF_LOCK:
-                for name, array in values.items():
-                    file[name][..., rows, :] = _stored(array)
+                self._lay_out(file)
+            for rows, values in strips:
+                with NETCDF_LOCK:
+                    for name, array in values.items():
+                        file[name][..., rows, :] = _stored(array)
+
+    def _lay_out(self, file: netCDF4.Dataset) -> None:
+        file.setncatts(self._attributes())
+        for dim in self._dims:
+            file.createDimension(dim, self.gridded.sizes[dim])
+        for name, coordinate in self._coordinates().items():
+            file.createVariable(name, coordinate.dtype, tuple(map(str, coordinate.dims)))[...] = (
+                coordinate.values
+            )
+            file[name].setncatts(coordinate.attrs)
+        for name, (dims, attrs) in self._maps().items():
+            variable = file.createVariable(
+                name,
+                _TYPES.get(name, "f4"),
+                dims,
+                "zlib",
+                complevel=1,
+                chunksizes=[min(self.gridded.sizes[dim], CHUNK_CELLS) for dim in dims],
+                fill_value=None if name == "retrieval_flag" else np.nan,
+                chunk_cache=2**20,
+            )
+            variable.setncatts(attrs)
+
+    @property
+    def _dims(self) -> tuple[str, ...]:
+        return ("time", "y", "x") if "time" in self.gridded.dims else ("y", "x")
+
+    def _coordinates(self) -> dict[str, xr.Variable]:
+        coordinates = {}
+        for name in (*self._dims, "crs"):
+            if (source := self.gridded.variables.get(name)) is not None:
+                with NETCDF_LOCK:
+                    values = source.values
+                attrs = source.attrs | (TIME_ATTRIBUTES if values.dtype.kind == "M" else {})
+                coordinates[name] = xr.Variable(source.dims, _stored(values), attrs)
+        return coordinates
 
     def _maps(self) -> dict[str, tuple[tuple[str, ...], Attributes]]:
-        dims = (
-            ("time", "y", "x")
-            if "time" in self.gridded.dims and "time" in self.gridded.coords
-            else ("y", "x")
-        )
         mapping = {"grid_mapping": "crs"} if "crs" in self.gridded.variables else {}
         context = {
             name: {**attrs, "coverage_content_type": "auxiliaryInformation"}
             for name, attrs in _CONTEXT.items()
         }
         return {
-            name: (("y", "x") if name == "land_fraction" else dims, attrs | mapping)
+            name: (("y", "x") if name == "land_fraction" else self._dims, attrs | mapping)
             for name, attrs in {**self.results, **context}.items()
         }
 
-    def _frame(self) -> xr.Dataset:
-        """Coordinates and global attributes."""
-        source = self.gridded
-        with NETCDF_LOCK:
-            kept = {
-                name: source.variables[name].compute()
-                for name in ("time", "y", "x", "crs")
-                if name in source.variables
-            }
-        sensor = source.attrs.get("sensor", "radiometer")
+    def _attributes(self) -> Attributes:
+        sensor = self.gridded.attrs.get("sensor", "radiometer")
         quantities = ", ".join(_RETRIEVED[name][1] for name in self.results if name in _RETRIEVED)
-        attributes = derived_attributes(
-            {**source.attrs, **self.provenance},
+        return derived_attributes(
+            {**self.gridded.attrs, **self.provenance},
             title=f"{sensor} retrievals over land",
             summary=f"Retrieved from gridded {sensor} brightness temperatures: {quantities}. "
             "Each variable's source attribute names its method.",
             keywords=f"{quantities}, passive microwave",
         )
-        return xr.Dataset(kept, attrs=attributes)
+
+
+@contextmanager
+def _created(temporary: Path, path: PathLike) -> Iterator[netCDF4.Dataset]:
+    """Open without the lock, so that other threads can use the library while a strip is computed."""
+    try:
+        with NETCDF_LOCK:
+            file = netCDF4.Dataset(temporary, "w")
+        try:
+            yield file
+        finally:
+            with NETCDF_LOCK:
+                file.close()
+    except RuntimeError as error:  # how the library reports a full disk
+        raise OSError(f"{path}: could not be written ({error})") from error
 
 
 def _stored(values: np.ndarray) -> np.ndarray:

@@ -4,10 +4,9 @@ import json
 import os
 import warnings
 from collections import Counter
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -26,8 +25,6 @@ from tbcore.retrievals.options import describe, fingerprint, settings_from_optio
 from tbcore.retrievals.settings import RetrievalSettings
 from tbcore.retrievals.table_input import channel_columns, channel_label, table_pixels
 from tbcore.tables import check_table_output, is_table, read_table, write_table
-
-MAX_ANCILLARY_DAYS = 31
 
 Paths = PathLike | Sequence[PathLike] | None
 Progress = Callable[[float], None]
@@ -149,25 +146,6 @@ def _gridded(source: PathLike | xr.Dataset, settings: RetrievalSettings) -> Iter
                 dataset.close()
 
 
-def _ancillary_files(addresses: Sequence[PathLike], days: Collection[date]) -> list[Path]:
-    """A file stands for itself; a folder or a remote source is searched by day."""
-    from tbcore.archive.ancillaries import check_ancillary, fetch_ancillaries
-
-    files = []
-    for address in addresses:
-        if Path(address).is_file():
-            files.append(Path(address))
-            continue
-        check_ancillary(str(address))
-        if not 0 < len(days) <= MAX_ANCILLARY_DAYS:
-            raise InputError(
-                f"--ancillary: {address} is searched by day, for 1 to {MAX_ANCILLARY_DAYS} days; "
-                f"the observations have {len(days)} dates"
-            )
-        files += [path for day in days for path in fetch_ancillaries(address, day)]
-    return list(dict.fromkeys(files))
-
-
 def _retrieve_grid(
     gridded: GriddedInput,
     retrieval: Retrieval,
@@ -175,14 +153,13 @@ def _retrieve_grid(
     ancillary: Sequence[PathLike],
     progress: Progress = lambda _: None,
 ) -> tuple[xr.Dataset | None, Report]:
-    days = gridded.days() if ancillary else []
-    files = _ancillary_files(ancillary, days)
-    provenance = {
-        "tbgrid_retrieval": json.dumps(describe(retrieval.settings) | {"from": gridded.variables}),
-        "tbgrid_ancillaries": json.dumps([{"name": path.name, "sha256": sha256_of(path)} for path in files]),
-    }
-    land = LandFile(gridded.dataset, describe_results(retrieval.methods(), retrieval.indices), provenance)
-    with open_ancillaries(files, days) as ancillaries:
+    with open_ancillaries(ancillary, gridded.days() if ancillary else []) as ancillaries:
+        used = [{"name": path.name, "sha256": sha256_of(path)} for path in ancillaries.paths]
+        provenance = {
+            "tbgrid_retrieval": json.dumps(describe(retrieval.settings) | {"from": gridded.variables}),
+            "tbgrid_ancillaries": json.dumps(used),
+        }
+        land = LandFile(gridded.dataset, describe_results(retrieval.methods(), retrieval.indices), provenance)
         report = Report(dict(retrieval.plan), messages=ancillaries.notes)
         strips = _grid_results(gridded, retrieval, ancillaries, report, progress)
         if out is None:
@@ -227,7 +204,7 @@ def _retrieve_table(
     if ancillary:
         pixels, lon = replace(pixels, lat=table.numbers("lat", -90, 90)), table.numbers("lon", -180, 360)
     days = np.unique(pixels.time[~np.isnat(pixels.time)].astype("datetime64[D]")).tolist()
-    with open_ancillaries(_ancillary_files(ancillary, days), days) as ancillaries:
+    with open_ancillaries(ancillary, days) as ancillaries:
         results = retrieval.run(pixels, lon, ancillaries)
     for name, values in results.items():
         values[~table.good] = Flag.BAD_ROW if name == "retrieval_flag" else np.nan

@@ -75,8 +75,9 @@ class GriddedInput:
     def days(self) -> list[date]:
         days = np.array([], "datetime64[D]")
         for rows in self._row_strips():
-            days = np.union1d(days, self._scan_time(rows).astype("datetime64[D]"))
-        return days[~np.isnat(days)].tolist()
+            times = self._scan_time(rows)
+            days = np.union1d(days, times[~np.isnat(times)].astype("datetime64[D]"))
+        return days.tolist()
 
     def strips(self, sharpen: bool = False) -> Iterator[Strip]:
         for rows in self._row_strips():

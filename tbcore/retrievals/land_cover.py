@@ -33,7 +33,8 @@ _PARAMETERS = np.array(
         (0.130, 0.110, 0.065, 0.10, 3.25),  # 14 crop and natural mosaic
         (0.0, 0.0, 0.0, 0.0, 0.0),  # 15 snow and ice
         (0.150, 0.0, 0.0, 0.0, 0.0),  # 16 barren
-    ]
+    ],
+    np.float32,
 )
 
 

@@ -18,9 +18,9 @@ _MAX_SLANT_OPACITY = 5.0
 _Q_PER_H = 0.1771
 _PRIOR_WEIGHT_K = 20.0
 _DENSE_PLANT_WATER = 5.0
-_STEP = 1e-4
-# Full Gauss-Newton steps, then shorter ones that settle on the kink in the soil's permittivity.
-_STEP_LENGTHS = (1, 1, 1, 1, 1, 0.5, 0.25)
+_STEP = 5e-4
+# Full Gauss-Newton steps, then a shorter one that settles on the kink in the soil's permittivity.
+_STEP_LENGTHS = (1, 1, 1, 1, 0.5)
 # The mission's accuracy requirement, and assumed errors of the opacity and of its ratio to plant water.
 _MOISTURE_ERROR = 0.04
 _OPACITY_ERROR = 0.05
@@ -57,7 +57,7 @@ def single_channel(
             - pixels[key]
         )
 
-    moisture, solved = falling_root(misfit, np.full(len(pixels), _DRIEST), scene.surface.porosity)
+    moisture, solved = falling_root(misfit, np.full_like(pixels[key], _DRIEST), scene.surface.porosity)
     slope = np.maximum((misfit(moisture) - misfit(moisture + _STEP)) / _STEP, 1.0)
     noise = np.hypot(pixels.tb_uncertainty[key], _temperature_noise(pixels, key)) / slope
     flags = _doubts(pixels, scene) | Flag.NO_SOLUTION.where(~solved)
@@ -86,7 +86,7 @@ def dual_channel(pixels: Pixels, screen: Screen, settings: RetrievalSettings) ->
 
 def _fit_both(scene: _Scene, observed: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Bounded least squares for moisture and slant opacity, and how each responds to V and to H."""
-    moisture, slant = np.full(observed.shape[1], 0.2), scene.slant_opacity
+    moisture, slant = np.full_like(observed[0], 0.2), scene.slant_opacity
     for length in _STEP_LENGTHS:
         reflectivity = scene.reflectivity(moisture)
         modelled = scene.tb(reflectivity, slant)

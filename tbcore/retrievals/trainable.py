@@ -1,7 +1,7 @@
 """The products that ``tbgrid train`` can make. Adding one is a ``Product`` and a line in ``PRODUCTS``."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib import import_module
 
 import numpy as np
@@ -35,6 +35,16 @@ ALIASES = {
 
 
 @dataclass(frozen=True)
+class Retraining:
+    """How local measurements join the simulations."""
+
+    weight: float = 1.0  # of all the measurements, against all the simulations
+    # By how much an input may change, from one week to the next, for reasons other than the variable.
+    drift: Mapping[str, float] = field(default_factory=dict)
+    average_restarts: bool = False
+
+
+@dataclass(frozen=True)
 class Product:
     name: str
     variable: str
@@ -50,6 +60,7 @@ class Product:
     cases: int = 10_000
     # The architectures that the search may grow through, smallest first.
     architectures: tuple[tuple[int, ...], ...] = ((4,), (8,), (8, 8), (11, 11), (12, 12, 12))
+    retraining: Retraining = field(default_factory=Retraining)
 
 
 def product_named(name: str) -> Product:

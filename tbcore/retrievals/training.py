@@ -2,10 +2,11 @@
 
 import warnings
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from tbcore.errors import InputError
 from tbcore.retrievals.network import Columns, Model, Network, scale_inputs
@@ -19,7 +20,8 @@ _ITERATIONS = 400
 _WEIGHT_DECAY = 0.02
 _NEGLIGIBLE_GAIN = 0.005
 _ERROR_BINS = 8
-# Measurements together weigh as much as the simulations, but a handful must not be fitted exactly.
+_DRIFTED_COPIES = 6
+# A handful of measurements must not be fitted exactly.
 _MOST_CASES_PER_MEASUREMENT = 50
 
 
@@ -39,6 +41,18 @@ class _Cases:
         kinds = [rng.permutation(np.flatnonzero(self.measured == kind)) for kind in (False, True)]
         parts = [np.split(kind, np.round(np.cumsum(shares) * kind.size).astype(int)) for kind in kinds]
         return [self.take(np.concatenate(pair)) for pair in zip(*parts, strict=True)]
+
+    def drifted(self, drift: Mapping[str, float], rng: np.random.Generator) -> "_Cases":
+        """With each measurement replaced by noisy copies, so that a network cannot tell the week by them."""
+        if not drift or not self.measured.any():
+            return self
+        copies = np.where(self.measured, _DRIFTED_COPIES, 1)
+        cases = self.take(np.repeat(np.arange(copies.size), copies))
+        columns = {
+            name: values + cases.measured * rng.normal(0, drift.get(name, 0), values.size)
+            for name, values in cases.columns.items()
+        }
+        return replace(cases, columns=columns, weight=cases.weight / np.repeat(copies, copies))
 
     def rmse(self, network: Network) -> float:
         return float(
@@ -72,6 +86,7 @@ def train(
 
 
 def _read_measurements(product: Product, table: Table) -> dict[str, Columns]:
+    # A site may exceed the simulations, but a fraction above 1 is in percent.
     target = table.numbers(product.variable, 0, 10 * product.bounds[1] if product.bounds[1] > 1 else 1)
     inputs = {name: product.read_inputs(table, name) for name in product.networks}
     measured: dict[str, Columns] = {}
@@ -105,6 +120,7 @@ def _merge(
     target = columns.pop(product.variable)
     is_measured = np.arange(target.size) >= count
     weight = min(count / max(target.size - count, 1), _MOST_CASES_PER_MEASUREMENT)
+    weight *= product.retraining.weight
     return _Cases(columns, target, is_measured, np.where(is_measured, weight, 1.0))
 
 
@@ -115,10 +131,16 @@ def _train_network(product: Product, cases: _Cases, restarts: int, rng: np.rando
     blank = Network(
         tuple(cases.columns), inputs.min(axis=1), inputs.max(axis=1), (), (), (product.bounds[0], highest)
     )
-    hidden = _grow_architecture(blank, product.architectures, pool, rng)
+
+    def split() -> list[_Cases]:
+        return [part.drifted(product.retraining.drift, rng) for part in pool.split(rng, 0.6, 0.2)]
+
+    hidden = _grow_architecture(blank, product.architectures, split, rng)
     # Each restart has new initial weights and a new 60-20-20 split.
-    fits = [_fit(blank, hidden, pool.split(rng, 0.6, 0.2), rng) for _ in range(restarts)]
+    fits = [_fit(blank, hidden, split(), rng) for _ in range(restarts)]
     best = min(fits, key=pool.rmse)
+    if product.retraining.average_restarts and cases.measured.any():
+        best = _average(best, fits)
     spread = {"restart_spread": float(np.std([fit.scores["validation_rmse"] for fit in fits]))}
     return replace(
         best,
@@ -128,13 +150,28 @@ def _train_network(product: Product, cases: _Cases, restarts: int, rng: np.rando
     )
 
 
+def _average(best: Network, fits: list[Network]) -> Network:
+    """Networks of one architecture side by side, as a single network that gives their mean."""
+    weights = list(zip(*(fit.weights for fit in fits), strict=True))
+    biases = list(zip(*(fit.biases for fit in fits), strict=True))
+    inner = (block_diag(*layer) for layer in weights[1:-1])
+    return replace(
+        best,
+        weights=(np.vstack(weights[0]), *inner, np.hstack(weights[-1]) / len(fits)),
+        biases=(*map(np.concatenate, biases[:-1]), np.mean(biases[-1], axis=0)),
+    )
+
+
 def _grow_architecture(
-    blank: Network, architectures: tuple[tuple[int, ...], ...], pool: _Cases, rng: np.random.Generator
+    blank: Network,
+    architectures: tuple[tuple[int, ...], ...],
+    split: Callable[[], list[_Cases]],
+    rng: np.random.Generator,
 ) -> tuple[int, ...]:
     """Grows until the training error hardly falls and the test error rises; gives the best in the test."""
     if len(architectures) == 1:
         return architectures[0]
-    parts = pool.split(rng, 0.6, 0.2)
+    parts = split()
     best = _fit(blank, architectures[0], parts, rng)
     for hidden in architectures[1:]:
         larger = _fit(blank, hidden, parts, rng)

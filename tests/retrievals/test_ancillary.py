@@ -23,7 +23,7 @@ DEFAULTS = {"default_clay", "default_land_cover", "default_opacity"}
 @pytest.fixture(autouse=True)
 def in_a_folder_with_its_own_cache(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+    monkeypatch.setenv("TBGRID_CACHE", str(tmp_path / "cache"))
 
 
 def layers(**values):

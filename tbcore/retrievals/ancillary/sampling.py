@@ -1,27 +1,16 @@
 """Gives each pixel the best value that the ancillary files have of each field."""
 
-from collections.abc import Collection, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Collection
 from dataclasses import dataclass, field
-from datetime import date
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from tbcore.errors import InputError
-from tbcore.files import PathLike, check_input
 from tbcore.geometry.grids import KM_PER_DEGREE
 from tbcore.geometry.land_mask import is_land
 from tbcore.products.netcdf import NETCDF_LOCK
-from tbcore.retrievals.ancillary.raster_file import (
-    gridded_days,
-    product_snapshots,
-    raster_days,
-    raster_snapshots,
-)
-from tbcore.retrievals.ancillary.smap_granule import granule_days, is_smap_granule, smap_snapshots
-from tbcore.retrievals.ancillary.snapshot import FIELDS, TEMPERATURE, Snapshot
+from tbcore.retrievals.ancillary.snapshot import TEMPERATURE, Snapshot
 from tbcore.retrievals.flags import Flag
 
 _FILL_RADII_KM = (5, 12, 22, 35, 50, 75)
@@ -55,6 +44,7 @@ class _Points(NamedTuple):
 class Ancillaries:
     snapshots: list[Snapshot] = field(default_factory=list)
     from_amsr2: list[Snapshot] = field(default_factory=list)
+    paths: list[Path] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
     def sample(
@@ -74,7 +64,7 @@ class Ancillaries:
         )
         found = dict(zip(fields, values, strict=True))
         if TEMPERATURE in wanted:
-            temperature = found.get(TEMPERATURE, np.full(lat.size, np.nan))
+            temperature = found.get(TEMPERATURE, np.full(lat.size, np.nan, np.float32))
             lacking = np.isnan(temperature)
             other_pass = ~lacking & (
                 cost[fields.index(TEMPERATURE)] >= _OTHER_PASS if TEMPERATURE in found else False
@@ -85,7 +75,7 @@ class Ancillaries:
                 other_pass
             )
             found[TEMPERATURE] = temperature
-            found[f"{TEMPERATURE}_uncertainty"] = _OTHER_TIME_ERROR_K * (borrowed | other_pass)
+            found[f"{TEMPERATURE}_uncertainty"] = np.float32(_OTHER_TIME_ERROR_K) * (borrowed | other_pass)
         return found, flags
 
 
@@ -106,9 +96,9 @@ def _unsuitability(snapshot: Snapshot, points: _Points) -> np.ndarray:
 
 def _best(snapshots: list[Snapshot], fields: list[str], points: _Points) -> tuple[np.ndarray, np.ndarray]:
     """On (field, point): the value from the most suitable snapshot that has one, and its unsuitability."""
-    values = np.full((len(fields), points.lat.size), np.nan)
+    values = np.full((len(fields), points.lat.size), np.nan, np.float32)
     # Another day's vegetation and soil will do, but never its temperature.
-    lowest = np.full_like(values, np.inf)
+    lowest = np.full(values.shape, np.inf)
     lowest[[name == TEMPERATURE for name in fields]] = _OTHER_DAY
     for snapshot in snapshots:
         rows = [row for row, name in enumerate(fields) if name in snapshot.fields]
@@ -129,6 +119,8 @@ def _fill_coasts(
     """Fills gaps near water, in place, from the nearest ring that has values; returns where it did."""
     filled = np.zeros(points.lat.size, bool)
     gaps = np.flatnonzero(np.isnan(values).any(axis=0) & np.isfinite(points.lat + points.lon))
+    if gaps.size == 0:  # spares loading the land mask
+        return filled
     inland = is_land(points.lat[gaps], points.lon[gaps])
     for radius in _COAST_RADII_KM:
         ring = points.take(gaps[inland]).ring(radius)
@@ -148,39 +140,3 @@ def _fill_coasts(
         filled[gaps] |= new.any(axis=0)
         gaps = gaps[np.isnan(values[:, gaps]).any(axis=0)]
     return filled
-
-
-@contextmanager
-def open_ancillaries(paths: Sequence[PathLike], days: Collection[date]) -> Iterator[Ancillaries]:
-    """``days`` are those of the observations, if known."""
-    files, ancillaries, granules = ExitStack(), Ancillaries(), []
-    try:
-        with NETCDF_LOCK:
-            for path in map(check_input, paths):
-                if is_smap_granule(path):
-                    granules.append(path)
-                elif gridded_days(path) is not None:
-                    ancillaries.from_amsr2 += product_snapshots(path, files)
-                elif snapshots := raster_snapshots(path, days, files):
-                    ancillaries.snapshots += snapshots
-                else:
-                    raise InputError(f"{path}: has no layer with an ancillary's name: {', '.join(FIELDS)}")
-        ancillaries.snapshots += smap_snapshots(granules)
-        dated = [s.days for s in ancillaries.snapshots + ancillaries.from_amsr2 if TEMPERATURE in s.fields]
-        if days and dated and all(own is not None and own.isdisjoint(days) for own in dated):
-            ancillaries.notes.append(
-                f"--ancillary: its temperature is of {min(dated[0] or days)}, not of {min(days)}"
-            )
-        yield ancillaries
-    finally:
-        with NETCDF_LOCK:
-            files.close()
-
-
-def days_covered(path: PathLike) -> frozenset[date] | None:
-    """None for a file that serves every day, and no days for a file that holds no ancillary data."""
-    path = check_input(Path(path))
-    with NETCDF_LOCK:
-        if is_smap_granule(path):
-            return granule_days(path)
-        return gridded_days(path) or raster_days(path)

@@ -1,6 +1,7 @@
 """HydroAlgo's three products, as the trainer sees them."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -9,11 +10,13 @@ from tbcore.retrievals.hydroalgo.simulation import simulate_land, simulate_snow
 from tbcore.retrievals.network import Columns
 from tbcore.retrievals.screening import Thresholds, screen
 from tbcore.retrievals.table_input import table_pixels
-from tbcore.retrievals.trainable import Product
+from tbcore.retrievals.trainable import Product, Retraining
 from tbcore.tables import Table
 
 _LAND_ORIGIN = "tau-omega emission over Mironov soil, with an atmosphere and 0.5 to 1 K of noise"
-_SNOW_ORIGIN = "three-layer dense-medium snow from SMRT, with forest, atmosphere, ice crusts and noise"
+_X_AND_KU = "tb_10.7V, tb_10.7H, tb_18.7V, tb_18.7H"
+# Ice crusts come and go, and move H far more than V.
+_CRUST_DRIFT_K = {f"tb_{band}{pol}": k for band in ("X", "Ku", "Ka") for pol, k in (("V", 0.7), ("H", 8.0))}
 
 
 def _simulate(product: str, rng: np.random.Generator, count: int, network: str) -> Columns:
@@ -41,28 +44,45 @@ def _read_inputs(product: str, table: Table, network: str) -> Columns | None:
     return {name: np.where(usable, values, np.nan) for name, values in columns.items()}
 
 
-def _product(name: str, variable: str, units: str, highest: float, origin: str, columns: str) -> Product:
-    simulate, read_inputs = partial(_simulate, name), partial(_read_inputs, name)
+def _product(name: str, **description: Any) -> Product:
     return Product(
         name,
-        variable,
-        units,
-        (0.0, highest),
-        origin,
-        networks_of(name),
-        simulate,
-        read_inputs,
-        columns,
-        20_000,
+        networks=networks_of(name),
+        simulate=partial(_simulate, name),
+        read_inputs=partial(_read_inputs, name),
+        cases=20_000,
+        **description,
     )
 
 
-_X_AND_KU = "tb_10.7V, tb_10.7H, tb_18.7V, tb_18.7H"
 PRODUCTS = {
     product.name: product
     for product in (
-        _product("soil-moisture", "soil_moisture", "m3 m-3", 0.55, _LAND_ORIGIN, f"{_X_AND_KU}, tb_36.5V"),
-        _product("pwc", "plant_water_content", "kg m-2", 6, _LAND_ORIGIN, _X_AND_KU),
-        _product("snow-depth", "snow_depth", "cm", 150, _SNOW_ORIGIN, f"{_X_AND_KU}, tb_36.5V, tb_36.5H"),
+        _product(
+            "soil-moisture",
+            variable="soil_moisture",
+            units="m3 m-3",
+            bounds=(0.0, 0.55),
+            origin=_LAND_ORIGIN,
+            table_columns=f"{_X_AND_KU}, tb_36.5V",
+        ),
+        _product(
+            "pwc",
+            variable="plant_water_content",
+            units="kg m-2",
+            bounds=(0.0, 6.0),
+            origin=_LAND_ORIGIN,
+            table_columns=_X_AND_KU,
+        ),
+        _product(
+            "snow-depth",
+            variable="snow_depth",
+            units="cm",
+            bounds=(0.0, 150.0),
+            origin="three-layer dense-medium snow from SMRT, with forest, atmosphere, ice crusts and noise",
+            table_columns=f"{_X_AND_KU}, tb_36.5V, tb_36.5H",
+            # One site has its own grains and ground, so the simulations say little about it.
+            retraining=Retraining(weight=10, drift=_CRUST_DRIFT_K, average_restarts=True),
+        ),
     )
 }

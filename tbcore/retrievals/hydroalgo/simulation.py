@@ -3,7 +3,6 @@
 Ascending passes are taken to be by day and descending ones by night, as for AMSR2 and SMMR.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -19,13 +18,12 @@ _DESERT_SHARE = 0.08
 # How much of the difference between deep and surface temperature each band sees in bare, dry soil.
 _SENSING_DEPTH = {"C": 1.0, "X": 0.7, "Ku": 0.35, "Ka": 0.0}
 
-Draw = Callable[..., np.ndarray]
 Truth = dict[str, np.ndarray]
 
 
 def simulate_land(rng: np.random.Generator, count: int, ascending: bool) -> tuple[Pixels, Truth]:
     """Thawed land, by the tau-omega model with an atmosphere and noise."""
-    draw: Draw = partial(rng.uniform, size=count)
+    draw = partial(_uniform, rng, count)
     # Sand seas are drier and more polarised than any soil of the usual ranges.
     desert = draw(0, 1) < _DESERT_SHARE
     moisture = np.where(desert, draw(0.01, 0.08), draw(0.02, 0.5))
@@ -62,7 +60,7 @@ def simulate_snow(rng: np.random.Generator, count: int, ascending: bool) -> tupl
     """
     library = snowpacks.shipped_library()
     packs = library.isel(pack=rng.permutation(library.sizes["pack"])[:count])
-    draw: Draw = partial(rng.uniform, size=packs.sizes["pack"])
+    draw = partial(_uniform, rng, packs.sizes["pack"])
     incidence = draw(*INCIDENCE_RANGE)
     position = (incidence - snowpacks.INCIDENCES[0]) / np.ptp(snowpacks.INCIDENCES)
     snow_temperature = (packs.surface_temperature.values + packs.ground_temperature.values) / 2
@@ -90,6 +88,10 @@ def simulate_snow(rng: np.random.Generator, count: int, ascending: bool) -> tupl
         seen = seen + rng.normal(0, 2, incidence.size) + rng.normal(0, 1, seen.shape)
         tb[band + "V"], tb[band + "H"] = seen
     return _pixels(tb, incidence, ascending), {"snow_depth": packs.snow_depth.values.astype(float)}
+
+
+def _uniform(rng: np.random.Generator, count: int, low: float, high: float) -> np.ndarray:
+    return rng.uniform(low, high, count)
 
 
 def _pixels(tb: dict[str, np.ndarray], incidence: np.ndarray, ascending: bool) -> Pixels:
