@@ -32,6 +32,8 @@ def simulate_command(
     """Write simulated granules in the agencies' layouts, with their truth."""
     from pathlib import Path
 
+    if "://" in out:
+        raise click.UsageError(f"--out: {out} is not a local folder")
     if examples:
         from tbcore.simulation.examples import write_examples
 

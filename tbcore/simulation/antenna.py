@@ -10,7 +10,7 @@ from functools import cache
 import numpy as np
 from scipy import ndimage
 
-from tbcore.compiled import compiled
+from tbcore.compiled import compiled, nested
 from tbcore.geometry.land_mask import PIXELS_PER_DEGREE, packed_land
 from tbcore.sensors import Channel
 from tbcore.simulation.orbit import EARTH_RADIUS_KM, Footprints
@@ -73,13 +73,13 @@ def _coarse_cover() -> np.ndarray:
     return cover
 
 
-@compiled
+@nested
 def _wrapped(column: int, columns: int) -> int:
     """For a column less than one turn out; much quicker than the remainder."""
     return column + columns * ((column < 0) - (column >= columns))
 
 
-@compiled
+@nested
 def _cover_within(cover: np.ndarray, lat: float, lon: float, cosine: float, radius_km: float) -> int:
     rows, columns = cover.shape
     row, column = (90 - lat) * _SQUARES_PER_DEGREE, (lon + 540) * _SQUARES_PER_DEGREE
@@ -91,7 +91,7 @@ def _cover_within(cover: np.ndarray, lat: float, lon: float, cosine: float, radi
     return found
 
 
-@compiled
+@nested
 def _moved(place: Place, along_km: float, across_km: float) -> tuple[float, float]:
     """A point of the beam, to second order in its distance from the centre."""
     lat, lon, cosine, tangent, look_east, look_north = place
@@ -101,7 +101,7 @@ def _moved(place: Place, along_km: float, across_km: float) -> tuple[float, floa
     return min(max(lat, -89.999), 89.999), lon + east * (1 + bend * north) / (_KM_PER_DEGREE * cosine)
 
 
-@compiled
+@nested
 def _bilinear(nodes: np.ndarray, tb: np.ndarray, surface: int, lat: float, lon: float) -> complex:
     """V and H of water (0) or land (1), as the parts of one complex number."""
     row, column, columns = (lat + 90) * _NODES_PER_DEGREE, (lon + 540) * _NODES_PER_DEGREE, nodes.shape[1]
@@ -160,7 +160,7 @@ def _observe(
     return seen
 
 
-@compiled
+@nested
 def _pure_beam(
     place: Place, sigmas: tuple[float, float], surface: int, nodes: np.ndarray, tb: np.ndarray
 ) -> complex:
@@ -173,7 +173,7 @@ def _pure_beam(
     return total
 
 
-@compiled
+@nested
 def _weight_on_land(
     place: Place, along: np.ndarray, across: np.ndarray, i: int, j: int, land: np.ndarray
 ) -> float:

@@ -43,7 +43,7 @@ def write_truth(path: Path, scene: Scene, sensor: str, box: Box, error_km: tuple
     channels = list(CHANNELS[sensor].values())
     water_tb, land_tb = np.concatenate([surface.emission(channel) for channel in channels[::2]], axis=1)
     dataset.coords["channel_name"] = ("channel", [channel.name for channel in channels])
-    mixed: np.ndarray = np.where(land, land_tb, water_tb)
+    mixed = water_tb + land * (land_tb - water_tb)
     for name, tb in (("tb", mixed), ("tb_land", land_tb), ("tb_water", water_tb)):
         meaning = f" if all were {name[3:]}" if name != "tb" else ""
         attributes = {

@@ -14,10 +14,9 @@ def test_the_demo_publishes_scores_and_can_be_run_again(tbgrid, prefect_api, s3)
         (sensor, method): [float(word) for word in figures.split()] for sensor, method, figures, _ in rows
     }
     for sensor in ("AMSR2", "SMAP"):
-        coast_k, _, coast, inland, _ = errors[sensor, "stat"]
-        assert coast_k < 5 and inland < 0.05
+        coast_k, _, coast, inland, ratio = errors[sensor, "stat"]
+        assert coast_k < 5 and inland < 0.05 and ratio <= 1.5
         assert 3 * coast < errors[sensor, "bucket"][2]
-    assert errors["AMSR2", "stat"][4] <= 1.5
     assert imread(outcome.out.rpartition("Picture: ")[2].strip()).shape[1] > 1000
 
     store = open_store(s3)
