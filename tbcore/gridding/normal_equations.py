@@ -54,7 +54,9 @@ class NormalEquations:
             solution[own] -= gain @ solution[later]
             coupling = matrix[own, later] = -gain @ matrix[later, later]
             matrix[later, own] = coupling.T
-            matrix[own, own] -= coupling @ gain.T
+            # Rounding leaves the product slightly asymmetric, and that part would grow from block to block.
+            product = coupling @ gain.T
+            matrix[own, own] -= (product + product.T) / 2
         restore = np.argsort(self._order)
         return solution[restore], band[:: stride + 1][restore]
 

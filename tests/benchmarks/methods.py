@@ -65,7 +65,7 @@ def picture(folder, out):
     for method in sorted(METHODS, key=lambda method: method != "bucket"):
         gridded = tbcore.grid(swath, method=method, partition=coast, bbox=box, workers=1)
         maps |= {"truth": scene.truth(gridded).tb.values, method: gridded.tb.values[0, 0]}
-    drawing = Figure(figsize=(9.6, 4.2), layout="constrained")
+    drawing = Figure(figsize=(10, 3.7), layout="constrained")
     panels = drawing.subplots(2, 5)
     for axes, (title, values) in zip(panels.flat, maps.items(), strict=True):
         shown = axes.imshow(values, vmin=100, vmax=280, interpolation="nearest")

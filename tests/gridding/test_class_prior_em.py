@@ -27,6 +27,16 @@ def test_block_solver_matches_the_dense_inverse(scene):
     np.testing.assert_allclose(variance, inverse.diagonal())
 
 
+def test_variances_stay_exact_along_a_long_ill_conditioned_strip():
+    random = np.random.default_rng(0)
+    cells = np.indices((70, 16)).reshape(2, -1).T
+    squared = ((random.uniform(0, (69, 15), (1800, 1, 2)) - cells) ** 2).sum(axis=2) / 1.5**2
+    kernel = sparse.csr_array(np.where(squared < 9.2, np.exp(-squared / 2) / 14, 0))
+    gram, added = kernel.T @ kernel, np.full(len(cells), 1e-6)
+    _, variance = NormalEquations(gram, reorder=False).solve(added, added)
+    np.testing.assert_allclose(variance, np.linalg.inv(gram.toarray() + np.diag(added)).diagonal(), rtol=1e-7)
+
+
 def test_priors_and_noise_are_recovered_and_the_uncertainty_is_honest(scene):
     kernel, observations, labels, truth = scene
     posterior = solve_with_class_priors(kernel, observations, labels, None)

@@ -132,6 +132,15 @@ def test_stat_cells_states_its_errors_and_degrees_of_freedom():
     assert "degrees_of_freedom" in json.dumps(gridded.attrs, default=str)
 
 
+def test_stat_cells_leaves_out_what_it_cannot_mean():
+    swath = straight_swath(41, 9, uniform(200), ("10.7H",), 20, 20, noise=0.5)
+    swath.tb_10p7h.values[10, 10] = 320
+    with pytest.warns(UserWarning, match="stat-cells rings"):
+        gridded = grid(swath, "stat-cells", noise=0.5)
+    assert gridded.tb.min() >= 0 and gridded.tb.max() <= 400
+    np.testing.assert_array_equal(np.isfinite(gridded.tb_uncertainty), np.isfinite(gridded.tb))
+
+
 @pytest.mark.parametrize(
     ("method", "smoother"),
     [

@@ -16,7 +16,7 @@ from tbcore.gridding.passes import PlacedBeam, widen
 from tbcore.gridding.tiles import Tiling
 
 # The cost of a solution grows with the sixth power of the footprint's length in cells.
-_MOST_CELLS_PER_FOOTPRINT = 5.5
+_MOST_CELLS_PER_FOOTPRINT = 5
 # A tile's core, in halos. Narrow tiles keep the matrix's band narrow.
 _TILE_ALONG, _TILE_ACROSS = 16, 4
 

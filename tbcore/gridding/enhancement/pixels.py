@@ -9,7 +9,7 @@ import numpy as np
 from tbcore.compiled import compiled
 from tbcore.geometry.cell_classes import spread_points
 from tbcore.geometry.footprint import LANES, RAMP, gaussian
-from tbcore.gridding.enhancement.tile_runner import Layout, Tile, run_tiles
+from tbcore.gridding.enhancement.tile_runner import Layout, Tile, is_impossible, run_tiles
 from tbcore.gridding.ground import Ground
 from tbcore.gridding.methods.interface import Parameters, Solution
 from tbcore.gridding.passes import PlacedBeam
@@ -62,6 +62,7 @@ def solve_on_pixels(
         return means[:, None], tile.tb - [observe(kernel, image) for image in images]
 
     values, residual_rms = run_tiles(layout, beam, ground, 1, solve_tile, workers)
+    values[is_impossible(values)] = np.nan
     return Solution({"tb": values[:, 0]}, residual_rms)
 
 

@@ -10,6 +10,8 @@ from tbcore.gridding.ground import Ground
 from tbcore.gridding.passes import Extent, PlacedBeam, widen
 from tbcore.gridding.tiles import Tiling, solve_by_tiles
 
+_HOTTEST_K = 400
+
 
 class Layout(NamedTuple):
     tiling: Tiling
@@ -61,14 +63,19 @@ def run_tiles(
     return values.reshape(channels, layers, -1), rms
 
 
+def is_impossible(tb: np.ndarray) -> np.ndarray:
+    """Amplified noise can leave the range of brightness temperatures. Such values are written as missing."""
+    return (tb < 0) | (tb > _HOTTEST_K)
+
+
 def inside(extent: Extent, along: np.ndarray, across: np.ndarray) -> np.ndarray:
     return (along >= extent[0]) & (along < extent[1]) & (across >= extent[2]) & (across < extent[3])
 
 
-def _groups(beam: PlacedBeam, near: np.ndarray) -> Iterator[tuple[list[int], np.ndarray]]:
+def _groups(beam: PlacedBeam, near: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     valid = np.isfinite(beam.tb[:, near])
     groups: dict[bytes, list[int]] = {}
-    for channel in np.flatnonzero(valid.any(axis=1)):
+    for channel in np.flatnonzero(valid.any(axis=1)).tolist():
         groups.setdefault(valid[channel].tobytes(), []).append(channel)
     for group in groups.values():
-        yield group, near[valid[group[0]]]
+        yield np.array(group), near[valid[group[0]]]

@@ -46,7 +46,7 @@ PARAMETERS = {
     ),
     "cell_km": Parameter(float, 8, 100, "stat-cells, lsqr: least width of a retrieval cell.  [default: 8]"),
     "damping": Parameter(float, 1e-4, 1, "lsqr: pull toward the mean of the observations.  [default: 0.001]"),
-    "gamma": Parameter(float, 0, 89.9, "backus-gilbert: degrees; more is smoother.  [default: 10]"),
+    "gamma": Parameter(float, 0, 89.9, "backus-gilbert: degrees; more is smoother.  [default: 5]"),
     "neighbours": Parameter(int, 1, 250, "backus-gilbert: observations per cell.  [default: by footprint]"),
     "pixels_per_footprint": Parameter(
         float, 2, 8, "backus-gilbert, rsir, landweber*: pixels across the footprint.  [default: 3]"
@@ -86,7 +86,7 @@ METHODS = {
     "backus-gilbert": Method(
         "backus_gilbert",
         "Backus-Gilbert interpolation with the distance penalty of Grimson et al. (2018)",
-        defaults={**_ON_PIXELS, "noise": None, "gamma": 10, "neighbours": None},
+        defaults={**_ON_PIXELS, "noise": None, "gamma": 5, "neighbours": None},
     ),
     "rsir": Method(
         "rsir",

@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 
 from tbcore.gridding.enhancement import pixels
 from tbcore.gridding.enhancement.resolution_error import coefficients, resolution_of_rectangles
-from tbcore.gridding.enhancement.tile_runner import Layout, Tile, inside, run_tiles
+from tbcore.gridding.enhancement.tile_runner import Layout, Tile, inside, is_impossible, run_tiles
 from tbcore.gridding.ground import Ground
 from tbcore.gridding.methods.interface import Parameters, Solution
 from tbcore.gridding.passes import PlacedBeam, widen
@@ -46,6 +46,7 @@ def solve(kernel: Layout, beam: PlacedBeam, ground: Ground, parameters: Paramete
         return pixels.cell_means(gain, images, ground, tile.cells)[:, None], None
 
     values, _ = run_tiles(kernel, beam, ground, 1, solve_tile, workers)
+    values[is_impossible(values)] = np.nan
     return Solution({"tb": values[:, 0]})
 
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from tbcore.gridding.enhancement.cell_problem import cell_layout, cell_problem, temperature_names
-from tbcore.gridding.enhancement.tile_runner import Layout, Tile, run_tiles
+from tbcore.gridding.enhancement.tile_runner import Layout, Tile, is_impossible, run_tiles
 from tbcore.gridding.ground import Ground
 from tbcore.gridding.methods.interface import Parameters, Solution
 from tbcore.gridding.normal_equations import NormalEquations
@@ -17,8 +17,6 @@ _WARNING = (
     f"lsqr is ill-conditioned: it amplifies the noise more than {_NOISY_GAIN} times in over "
     f"{100 * _NOISY_SHARE:.0f} % of the cells; use a coarser --grid, a larger --cell-km or --method stat"
 )
-# Amplified noise that has left the range of temperatures is written as missing.
-_HOTTEST_K = 400
 
 build_kernel = cell_layout
 
@@ -35,7 +33,7 @@ def solve(kernel: Layout, beam: PlacedBeam, ground: Ground, parameters: Paramete
     values, residual_rms = run_tiles(kernel, beam, ground, len(names) + 1, solve_tile, workers)
     noise_gain = values[:, -1]
     is_noisy = (noise_gain > _NOISY_GAIN).sum(axis=1) > _NOISY_SHARE * np.isfinite(noise_gain).sum(axis=1)
-    values[(values < 0) | (values > _HOTTEST_K)] = np.nan
+    values[is_impossible(values)] = np.nan
     variables = {name: values[:, layer] for layer, name in enumerate(names)}
     return Solution(variables, residual_rms, warning=_WARNING if is_noisy.any() else None)
 

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from tbcore.gridding.class_prior_em import Posterior, solve_with_class_priors
 from tbcore.gridding.enhancement.cell_problem import cell_layout, cell_problem, temperature_names
-from tbcore.gridding.enhancement.tile_runner import Layout, Tile, run_tiles
+from tbcore.gridding.enhancement.tile_runner import Layout, Tile, is_impossible, run_tiles
 from tbcore.gridding.ground import Ground
 from tbcore.gridding.methods.interface import Parameters, Solution
 from tbcore.gridding.passes import PlacedBeam
@@ -16,6 +16,10 @@ from tbcore.gridding.passes import PlacedBeam
 # EM stops when no deviation moves by more than this many of its own standard errors.
 _TOLERANCE = 1.0
 _MOST_ITERATIONS = 30
+_WARNING = (
+    "stat-cells rings where the data do not fit its cells, as with sea ice, interference or poor "
+    "geolocation, and impossible values are left out; use a larger --cell-km or --method stat"
+)
 
 build_kernel = cell_layout
 
@@ -35,8 +39,15 @@ def solve(kernel: Layout, beam: PlacedBeam, ground: Ground, parameters: Paramete
         return np.array(layers), np.array(residuals)
 
     values, residual_rms = run_tiles(kernel, beam, ground, len(names) + 1, solve_tile, workers)
-    variables = {name: values[:, layer] for layer, name in enumerate(names)}
-    return Solution(variables, residual_rms, degrees_of_freedom=np.nansum(values[:, -1], axis=1))
+    temperatures, uncertainties = np.split(values[:, :-1], 2, axis=1)
+    impossible = is_impossible(temperatures)
+    temperatures[impossible] = uncertainties[impossible] = np.nan
+    return Solution(
+        {name: values[:, layer] for layer, name in enumerate(names)},
+        residual_rms,
+        degrees_of_freedom=np.nansum(values[:, -1], axis=1),
+        warning=_WARNING if impossible[:, 0].any() else None,
+    )
 
 
 def posterior(

@@ -1,6 +1,7 @@
 """Alparone (2019): Landweber's iteration with fixed and variable exponents, on profiles and on a field."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from scipy import ndimage, optimize
@@ -184,7 +185,7 @@ def _draw_field(truth: np.ndarray, observed: np.ndarray, images: dict[str, np.nd
             shown = axes.imshow(image, origin="lower", extent=(0, _SWATH_KM, 0, 900), vmin=-20, vmax=220)
             axes.set(title=title, xlabel="km across", ylabel="km along")
         axes.figure.colorbar(shown, ax=panels[0], label="K")
-        transects = {
+        transects: dict[str, tuple[Any, int]] = {
             "Along the largest target": (np.s_[40:140, 400 // _FIELD_PIXEL_KM], 200),
             "Across two targets 25 km apart": (np.s_[500 // _FIELD_PIXEL_KM, 210:265], 1050),
         }
