@@ -103,9 +103,7 @@ def _gridded(
                 raise InputError(
                     f"--bbox: {settings.bbox} is off the swath: it holds no observation of {names}"
                 )
-            raise InputError(
-                f"{names}: no usable observation lies on {settings.grid.name}; all are fill, flagged or off it"
-            )
+            raise InputError(f"{names}: every observation is fill, flagged or outside {settings.grid.name}")
         for warning in warnings_of(source for _, source, _ in result.contributions):
             warnings.warn(warning, ResultWarning, stacklevel=4)
         yield result

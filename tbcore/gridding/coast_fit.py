@@ -15,10 +15,10 @@ from tbcore.geometry.track_raster import ClassShares, TrackRaster, classes_near,
 from tbcore.gridding.passes import PlacedBeam, widen
 
 MAX_WIDENING = 1.35
-_BLOCK_KM = 100
+_BLOCK_KM = 80
 _SAMPLES_PER_BLOCK = 48
 _SEARCH_THINNING = 4
-_MIN_MINORITY = 0.08
+_MIN_MINORITY = 0.04
 _MIN_SAMPLES = 10
 _MIN_SHARE_SPREAD = 0.06
 # Open water differs from land by more than this, and a coast explains most of what varies near it.
@@ -73,7 +73,9 @@ def raster_reach_km(beam: PlacedBeam) -> float:
 
 
 def _block_km(beam: PlacedBeam) -> float:
-    return max(_BLOCK_KM, 2 * beam.footprint.mean_km, 5 * beam.sample_spacing_km)
+    return max(
+        _BLOCK_KM, 1.5 * beam.footprint.mean_km, math.sqrt(3 * _MIN_SAMPLES * math.prod(beam.steps_km))
+    )
 
 
 def _margin_km(beam: PlacedBeam) -> float:
@@ -109,9 +111,16 @@ def _coastal_blocks(
         return None
     size = _block_km(beam)
     along, across = beam.along[chosen], beam.across[chosen]
-    places, block = np.unique(np.floor(along / size) + 1j * np.floor(across / size), return_inverse=True)
+    # Blocks lie like bricks, so that a straight coast cannot run along all their edges.
+    row = np.floor(along / size + 0.43)
+    stagger = (0.5 + 0.382 * row) % 1
+    places, block = np.unique(
+        row - 0.43 + 1j * (np.floor(across / size + stagger) - stagger), return_inverse=True
+    )
+    # Each looks a little to one side, so that a coast along a block's edge counts too.
+    looks = along + 1j * across + 0.6 * beam.footprint.mean_km * 1j ** (np.arange(len(along)) % 4)
     under = raster.classes[
-        (along - raster.along_start).astype(int), (across - raster.across_start).astype(int)
+        (looks.real - raster.along_start).astype(int), (looks.imag - raster.across_start).astype(int)
     ]
     votes = np.bincount(block * 256 + under, minlength=256 * len(places)).reshape(-1, 256)
     counts = votes.sum(axis=1)

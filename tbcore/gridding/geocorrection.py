@@ -5,6 +5,7 @@ stretch or a frequency with little coast, or one straight coast, leans on the ot
 """
 
 import itertools
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -27,6 +28,9 @@ _VARYING = 0.25
 _CORRELATION_KM = 3000
 _WIDENING_DEVIATION = 0.08
 _OUTLIER_SIGMAS = 3.0
+# An instrument that needed a large correction is seldom off by a constant; these shares may remain.
+_SHIFT_LEFT = 0.05
+_WIDENING_LEFT = 0.2
 
 
 def raster_margin_km(swath_pass: Pass) -> float:
@@ -55,7 +59,13 @@ def correct(swath_pass: Pass, raster: TrackRaster, workers: int = 1) -> tuple[Pa
         widening = _pool_widening(own_fits)
         along = beam.along + np.interp(beam.along, centres, shift[:, 0]).astype(np.float32)
         across = beam.across + np.interp(beam.along, centres, shift[:, 1]).astype(np.float32)
-        moved.append(replace(beam, along=along, across=across, footprint=beam.footprint.scaled(widening)))
+        left_km = math.hypot(
+            _SHIFT_LEFT * np.hypot(*shift.T).mean(), _WIDENING_LEFT * (widening - 1) * beam.footprint.mean_km
+        )
+        footprint = beam.footprint.scaled(widening)
+        moved.append(
+            replace(beam, along=along, across=across, footprint=footprint, position_error_km=left_km)
+        )
         summary = _summarise(swath_pass, centres, shift, own_fits, widening)
         report.update({channel.name: summary for channel in beam.channels})
     return replace(swath_pass, beams=tuple(moved)), report

@@ -33,7 +33,12 @@ class PlacedBeam:
     long_axis: np.ndarray  # (observation, 2): unit vector along and across
     time: np.ndarray
     footprint: Footprint
-    sample_spacing_km: float  # the longer of the steps between samples and between scans
+    steps_km: tuple[float, float]  # between samples, and between scans
+    position_error_km: float = 0.0  # what geocorrection has probably left uncorrected
+
+    @property
+    def sample_spacing_km(self) -> float:
+        return max(self.steps_km)
 
     @cached_property
     def bins(self) -> Bins:
@@ -164,18 +169,21 @@ def _place(beam: Beam, scans: np.ndarray, frame: TrackFrame) -> PlacedBeam | Non
         long_axis=long_axis.reshape(-1, 2).take(usable, axis=0),
         time=time.take(usable),
         footprint=footprint,
-        sample_spacing_km=_sample_spacing(along, across, footprint),
+        steps_km=_steps_km(along, across, footprint),
     )
 
 
-def _sample_spacing(along: np.ndarray, across: np.ndarray, footprint: Footprint) -> float:
+def _steps_km(along: np.ndarray, across: np.ndarray, footprint: Footprint) -> tuple[float, float]:
     middle = slice(max(len(along) // 2 - 100, 0), len(along) // 2 + 100)
     place = along[middle] + 1j * across[middle]
     # Scans may come in pairs, as from two horns, so the step between scans is measured over two.
     steps = (np.abs(place[:, 1:] - place[:, :-1]), np.abs(place[2:] - place[:-2]) / 2)
-    medians = [np.median(finite) for step in steps if (finite := step[np.isfinite(step)]).size]
+    medians = [
+        np.median(finite) if (finite := step[np.isfinite(step)]).size else footprint.mean_km for step in steps
+    ]
     # Observations much sparser than their footprint leave real gaps between them.
-    return float(np.clip(max(medians, default=footprint.mean_km), 1, 2 * footprint.mean_km))
+    between_samples, between_scans = np.clip(medians, 1, 2 * footprint.mean_km).tolist()
+    return between_samples, between_scans
 
 
 def _centre_line(beam: Beam, scans: np.ndarray, frame: TrackFrame) -> tuple[np.ndarray, np.ndarray]:

@@ -13,6 +13,8 @@ from tbcore.gridding.result import warnings_of
 from tbcore.gridding.settings import ALGORITHM_VERSION
 from tbcore.products.netcdf import TIME_ATTRIBUTES, derived_attributes, iso_time
 
+_CHANNEL_COORDINATES = "channel_name frequency incidence footprint_across_look_km footprint_along_look_km"
+
 
 class Variable(NamedTuple):
     dimensions: tuple[str, ...]
@@ -91,7 +93,7 @@ def map_variables(composite: Composite, classes: tuple[str, ...]) -> dict[str, V
     for name in names:
         temperature = name.removesuffix("_uncertainty")
         part = "the whole cell" if temperature == "tb" else f"the {temperature[3:]} in the cell"
-        common = {"units": "K", "coordinates": "channel_name"}
+        common = {"units": "K", "coordinates": _CHANNEL_COORDINATES}
         if name == temperature:
             ancillary = (
                 {"ancillary_variables": f"{name}_uncertainty"} if f"{name}_uncertainty" in names else {}

@@ -2,7 +2,9 @@
 
 import threading
 from collections.abc import Mapping
+from contextlib import suppress
 from datetime import UTC, datetime
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from tbcore.errors import InputError
@@ -56,12 +58,30 @@ def check_format_version(path: PathLike, found: Any, newest: int) -> None:
         )
 
 
+def check_classic(path: Path) -> None:
+    """Raises ValueError for a bad NetCDF-3 file, which the C library would read as zeros, or hang on."""
+    with path.open("rb") as stream:
+        if stream.read(4) not in (b"CDF\x01", b"CDF\x02"):
+            return
+        from scipy.io import netcdf_file
+
+        stream.seek(0)
+        with (
+            suppress(MemoryError, LookupError, TypeError, OverflowError),
+            netcdf_file(stream, mmap=True) as file,
+        ):
+            if file.variables:
+                return
+    raise ValueError("its header does not match its content")
+
+
 def open_product(path: PathLike) -> "xr.Dataset":
     """Opens a NetCDF file lazily. One that tbgrid did not write is taken to be of today's format."""
     import xarray as xr
 
     path = check_input(path)
     try:
+        check_classic(path)
         with NETCDF_LOCK:
             dataset = xr.open_dataset(path, engine="netcdf4", cache=False, decode_timedelta=False)
     except (OSError, ValueError) as error:

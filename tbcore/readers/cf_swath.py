@@ -2,18 +2,17 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 import netCDF4
 import numpy as np
-import scipy.io
 import xarray as xr
 
 from tbcore.errors import InputError
-from tbcore.products.netcdf import NETCDF_LOCK, check_format_version
+from tbcore.products.netcdf import NETCDF_LOCK, check_classic, check_format_version
 from tbcore.readers.beams import make_beam, valid_times, wanted_among
 from tbcore.readers.foreign import ForeignFileError
 from tbcore.readers.limits import MAX_CHANNELS, Allowance
@@ -41,7 +40,7 @@ _ROLES = {
 def open_swath_file(path: Path) -> Iterator[xr.Dataset]:
     """The file as a lazy dataset. Faults met while reading it become one InputError."""
     try:
-        _check_classic(path)
+        check_classic(path)
         with NETCDF_LOCK, netCDF4.Dataset(path) as file:
             # xarray loads a dimension's own variable as it opens a file, whatever its size.
             axes = [name for name in file.dimensions if name in file.variables]
@@ -62,17 +61,6 @@ def open_swath_file(path: Path) -> Iterator[xr.Dataset]:
     ) as error:
         cause = getattr(error, "strerror", None) or error
         raise InputError(f"{path}: the file is damaged or truncated ({cause})") from None
-
-
-def _check_classic(path: Path) -> None:
-    """The C library reads a truncated NetCDF-3 file as zeros, and can hang on a damaged one."""
-    with path.open("rb") as stream:
-        if stream.read(3) == b"CDF":
-            stream.seek(0)
-            with suppress(MemoryError), scipy.io.netcdf_file(stream, mmap=True) as file:
-                if file.variables:
-                    return
-            raise ValueError("its header holds an impossible count")
 
 
 def swath_from_dataset(

@@ -104,10 +104,7 @@ class Archipelago:
 
     def swath(self, sensor: str, channels: Sequence[str]) -> xr.Dataset:
         """Noisy observations in the CF swath form."""
-        east, north, look = _scan_pattern(sensor)
-        inside = np.maximum(np.abs(east), np.abs(north)) <= SCENE_KM / 2
-        rows = inside.any(axis=1)
-        east, north, look, inside = east[rows], north[rows], look[rows], inside[rows]
+        east, north, _ = _scan_pattern(sensor)
         lon, lat = self._projection(east, north, inverse=True)
         start = np.datetime64("2024-06-02T12:00:00", "ms")
         dataset = xr.Dataset(
@@ -122,23 +119,28 @@ class Archipelago:
             },
             attrs={"sensor": sensor.upper(), "simulated": "true", "title": "Simulated archipelago"},
         )
-        error_east, error_north = self.geolocation_error_km
         for name in channels:
             channel = CHANNELS[sensor][name]
-            tb = np.full(east.shape, np.nan, np.float32)
-            tb[inside] = self._observe(
-                channel, east[inside] + error_east, north[inside] + error_north, look[inside]
+            tb = self.seen(sensor, name, np.where(self._true_land, *self.temperatures(channel.polarisation)))
+            inside = np.isfinite(tb)
+            tb[inside] += np.random.default_rng([self.seed, *name.encode()]).normal(
+                0, channel.nedt, inside.sum()
             )
             dataset[f"tb_{name.replace('.', 'p').lower()}"] = (("scan", "sample"), tb, _attributes(channel))
         return dataset
 
-    def _observe(self, channel: Channel, east: np.ndarray, north: np.ndarray, look: np.ndarray) -> np.ndarray:
-        scene = np.where(self._true_land, *self.temperatures(channel.polarisation))
+    def seen(self, sensor: str, name: str, raster: np.ndarray) -> np.ndarray:
+        """(scan, sample) means of a raster under a channel's true footprints; NaN outside the scene."""
+        channel = CHANNELS[sensor][name]
+        east, north, look = _scan_pattern(sensor)
+        inside = _in_scene(east, north)
         sigmas = np.array([channel.along_look_km, channel.across_look_km]) * self.beam_scale / 2.3548
-        centre = (_RASTER_KM - 1) / 2
-        clean = _integrate(scene, north + centre, east + centre, look, *sigmas)
-        rng = np.random.default_rng([self.seed, *channel.name.encode()])
-        return clean + rng.normal(0, channel.nedt, len(clean))
+        column, row = np.add(self.geolocation_error_km, (_RASTER_KM - 1) / 2)
+        means = np.full(east.shape, np.nan, np.float32)
+        means[inside] = _integrate(
+            raster.astype(float), north[inside] + row, east[inside] + column, look[inside], *sigmas
+        )
+        return means
 
     def truth(self, gridded: xr.Dataset, polarisation: str = "H") -> xr.Dataset:
         """On the cells of a gridded result, inside the rim: tb, tb_land, tb_water and land_fraction."""
@@ -198,7 +200,12 @@ def _scan_pattern(sensor: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         nadir * math.sin(_HEADING) + radius * np.sin(look),
         nadir * math.cos(_HEADING) + radius * np.cos(look),
     )
-    return east, north, np.broadcast_to(look, east.shape)
+    scans = _in_scene(east, north).any(axis=1)
+    return east[scans], north[scans], np.broadcast_to(look, east.shape)[scans]
+
+
+def _in_scene(east: np.ndarray, north: np.ndarray) -> np.ndarray:
+    return np.maximum(np.abs(east), np.abs(north)) <= SCENE_KM / 2
 
 
 @compiled

@@ -14,7 +14,8 @@ from tbcore.simd import load16, splat16, total
 # The shares of a mixed cell are as uncertain as if its coast had moved this far.
 _SHARE_ERROR_KM = 0.15
 # Variance between nodes 10 km apart, times the stiffness. Calibrated on simulated scenes.
-_FINE_VARIANCE = 0.012
+_FINE_VARIANCE = 0.008
+_MOST_FINE_RATIO, _MOST_FINE_K2 = 1.0, 0.7
 _FEW_FREEDOMS = 10.0
 
 
@@ -138,7 +139,7 @@ def cell_means(
     """Fills (1 + class of the partition, mean and deviation, cell); row 0 is the whole cell."""
     posterior, classes = fit.posterior, len(lattice.classes)
     part_means, whole_means, inflation = np.empty(classes), np.empty(classes), np.empty(classes)
-    fine = _FINE_VARIANCE * (lattice.spacing_km / 10) ** 1.5
+    fine = _FINE_VARIANCE * (lattice.spacing_km / 10) ** 2
     for own in range(classes):
         # The stiffness is itself uncertain where little of the class was seen, and the last round's may lag.
         lag = math.sqrt(fit.stiffness[own] / fit.likeliest_stiffness[own])
@@ -148,17 +149,22 @@ def cell_means(
         whole_means[:] = 0
         for part in range(cells.first_part[cell], cells.first_part[cell + 1]):
             own, share = cells.part_class[part], cells.part_share[part]
-            value, probes = fit.reference[own], splat16(0.0)
+            value, probes, squares = fit.reference[own], splat16(0.0), splat16(0.0)
             part_means[:] = 0
             for index in range(cells.first_weight[part], cells.first_weight[part + 1]):
                 node, weight = cells.nodes[index], cells.weights[index]
                 value += weight * posterior.field[node]
-                probes += load16(posterior.probes, node * 16) * weight
+                at_node = load16(posterior.probes, node * 16)
+                probes, squares = probes + at_node * weight, squares + at_node * at_node * weight
                 for other in range(classes):
                     part_means[other] += weight * posterior.mean_probes[other, node]
-            # The ground also varies between the nodes, which averages out only over a larger part.
-            unresolved = fine / fit.stiffness[own] / (1 + 3 * share * cell_area_km2 / lattice.spacing_km**2)
-            probes, unresolved = probes * math.sqrt(inflation[own]), unresolved * inflation[own]
+            # The ground also varies between the nodes: by as much as interpolation smooths away, and more.
+            # Very precise data mistake some of that for roughness at the nodes, hence the cap.
+            at_nodes = total(squares)
+            between = min(fine / fit.stiffness[own], _MOST_FINE_RATIO * at_nodes + _MOST_FINE_K2)
+            between += at_nodes - total(probes * probes)
+            averaging = (1 + 2 * share * cell_area_km2 / lattice.spacing_km**2) ** 2
+            probes, unresolved = probes * math.sqrt(inflation[own]), inflation[own] * between / averaging
             variance = total(probes * probes) + unresolved
             for other in range(classes):
                 variance += part_means[other] ** 2

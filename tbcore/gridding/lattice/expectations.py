@@ -1,5 +1,6 @@
 """What the solver assumes of a channel before it sees the data. The data overrule it where they can."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -50,9 +51,12 @@ def expect(
     per_class = np.zeros((4, COAST + 1))
     for number, name in enumerate(classes):
         per_class[:, number] = *known.get(name, (np.nan, 80, 6**-2)), _GREATEST_STIFFNESS
+    least_k, usual_k = (
+        km * _TYPICAL_CONTRAST_K / COAST_STRIP_KM
+        for km in (coast_error_km, math.hypot(coast_error_km, beam.position_error_km))
+    )
     # A longer piece of coast has a smaller mean error.
-    coast_k = coast_error_km * _TYPICAL_CONTRAST_K / COAST_STRIP_KM
-    per_class[:, COAST] = 0, coast_k / 2, *[spacing_km / 10 / coast_k**2] * 2
+    per_class[:, COAST] = 0, usual_k / 2, spacing_km / 10 / usual_k**2, spacing_km / 10 / least_k**2
     overlapping = max(2 * (max(beam.footprint.mean_km, 20) / beam.sample_spacing_km) ** 2, 1.0)
     noise = _noise_variance(channel)
     ky, kx = np.meshgrid(*[np.linspace(0, np.pi, 32, endpoint=False) + np.pi / 64] * 2)

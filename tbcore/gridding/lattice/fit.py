@@ -15,7 +15,9 @@ from tbcore.gridding.lattice.expectations import Expectation
 from tbcore.gridding.lattice.posterior import Posterior, System, find_posterior, solve_small
 
 _MAX_ROUNDS = 6
-_LEAST_STIFFNESS = 1e-4
+# A field this loose varies by about 30 K. Data that ask for more are interference, or do not fit the antenna
+# pattern, and following them would only ring.
+_LEAST_STIFFNESS = 1e-3
 # Another round is run while a stiffness or the noise's variance would change by more than this factor.
 _TOLERANCE = 1.8
 # The expected stiffness and noise count as this many observed degrees of freedom.
@@ -75,12 +77,13 @@ def fit_channel(
         likeliest_noise = max(
             noise * _noise_factor(sigmas, trust, posterior.signal_freedom), expected.noise_variance
         )
-        likeliest = _likeliest_stiffness(posterior, expected.stiffness, expected.greatest_stiffness)
+        likeliest = _likeliest_stiffness(posterior, stiffness, expected)
         change = abs(math.log(likeliest_noise / noise))
         for own in range(len(stiffness)):
             # A class that the data hardly see is not worth another round.
-            freedom = posterior.signal_freedom[own]
-            change = max(change, abs(math.log(likeliest[own] / stiffness[own])) * freedom / (freedom + 2))
+            change = max(
+                change, abs(math.log(likeliest[own] / stiffness[own])) * _say(posterior, stiffness, own)
+            )
         if rounds == _MAX_ROUNDS or (change < math.log(_TOLERANCE) and not distrusted):
             break
         stiffness, noise = likeliest, likeliest_noise
@@ -161,17 +164,22 @@ def _guess_stiffness(system: System, data_anomalies: np.ndarray, expected: Expec
     return guess
 
 
+@leaf
+def _say(posterior: Posterior, stiffness: np.ndarray, own: int) -> float:
+    """How much the data have to say on a class's stiffness, from 0 to 1."""
+    evidence = max(posterior.signal_freedom[own], stiffness[own] * posterior.squared_roughness[own])
+    return evidence / (evidence + _STIFFNESS_PRIOR_FREEDOM)
+
+
 @nested
-def _likeliest_stiffness(posterior: Posterior, expected: np.ndarray, greatest: np.ndarray) -> np.ndarray:
-    stiffness = np.empty(len(expected))
-    for own in range(len(expected)):
-        freedom = posterior.signal_freedom[own]
-        measured = (freedom + 1e-6) / (posterior.squared_roughness[own] + 1e-9)
-        measured = min(max(measured, _LEAST_STIFFNESS), greatest[own])
-        stiffness[own] = expected[own] * (measured / expected[own]) ** (
-            freedom / (freedom + _STIFFNESS_PRIOR_FREEDOM)
-        )
-    return stiffness
+def _likeliest_stiffness(posterior: Posterior, stiffness: np.ndarray, expected: Expectation) -> np.ndarray:
+    likeliest = np.empty(len(stiffness))
+    for own in range(len(stiffness)):
+        measured = (posterior.signal_freedom[own] + 0.01) / (posterior.squared_roughness[own] + 1e-9)
+        measured = min(max(measured, _LEAST_STIFFNESS), expected.greatest_stiffness[own])
+        usual = expected.stiffness[own]
+        likeliest[own] = usual * (measured / usual) ** _say(posterior, stiffness, own)
+    return likeliest
 
 
 @leaf

@@ -14,10 +14,10 @@ from tbcore.gridding.lattice.design import Lattice
 from tbcore.gridding.lattice.kernel import COAST
 from tbcore.simd import load16, total
 
-# For nodes 10 km apart. A field then loses most of its correlation over nine nodes.
-_CONSTANT = 0.1
-# Without this, a field's variance would double at a coast, and grow thirtyfold on a small island.
-_PER_MISSING_NEIGHBOUR = 0.15
+# For nodes 10 km apart. A field then loses most of its correlation over ten nodes.
+_CONSTANT = 0.08
+# Keeps a small island's variance in bounds. More would pull coasts toward the mean of the whole tile.
+_PER_MISSING_NEIGHBOUR = 0.12
 
 
 class Roughness(NamedTuple):

@@ -24,14 +24,19 @@ from tbcore.gridding.passes import Extent, PlacedBeam, widen
 from tbcore.gridding.tiles import Tiling, solve_by_tiles
 
 # In nodes. Tiles are narrow because the cost per node grows with the square of their width.
-_TILE = (48, 18, 2)
+_TILE_WIDTH = 18
+_TILE_LENGTHS = (20, 48)
+_BLEND = 2
 _HALO = 4
+# One stiffness per class should not have to serve a longer piece of ground.
+_TILE_KM = 800
 # The least error assumed of the coastline. Each tile raises it as far as its data ask.
 _COAST_ERROR_KM = 0.3
 
 
 def _tiling(spacing_km: float) -> Tiling:
-    return Tiling(*(nodes * spacing_km for nodes in _TILE))
+    length = int(np.clip(_TILE_KM / spacing_km, *_TILE_LENGTHS))
+    return Tiling(length * spacing_km, _TILE_WIDTH * spacing_km, _BLEND * spacing_km)
 
 
 def build_kernel(beam: PlacedBeam, ground: Ground, parameters: Parameters, workers: int) -> Kernel:

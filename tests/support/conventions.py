@@ -1,0 +1,21 @@
+"""compliance-checker's verdict on a NetCDF file."""
+
+import json
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+# Version 6.1 takes the letters of one name for required attributes of the cylindrical EASE grids' mapping.
+_CHECKER_BUG = re.compile(r"\w is a required attribute for grid mapping lambert_cylindrical_equal_area")
+
+
+def convention_faults(path):
+    """All of CF, and what ACDD highly recommends; the rest, such as a publisher, is for the operator to say."""
+    checker, report = Path(sys.executable).with_name("compliance-checker"), path.with_suffix(".json")
+    options = ["-t", "cf:1.11", "-t", "acdd", "-f", "json_new", "-o", report, path]
+    subprocess.run([checker, *options], capture_output=True, check=False)
+    [results] = json.loads(report.read_text()).values()
+    checks = results["cf:1.11"]["all_priorities"] + results["acdd"]["high_priorities"]
+    assert len(checks) > 20
+    return [message for check in checks for message in check["msgs"] if not _CHECKER_BUG.fullmatch(message)]
