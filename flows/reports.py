@@ -41,6 +41,7 @@ class DayReport:
     gridded: int = 0  # granules that this run had to grid
     files: tuple[str, ...] = ()  # the address of each published file
     set_aside: tuple[str, ...] = ()  # each input that the day lacks, and why
+    warnings: tuple[str, ...] = ()  # from the gridding, about the values
     problems: tuple[str, ...] = ()  # what went wrong in this run; any at all means exit status 1
 
     def __str__(self) -> str:
@@ -76,6 +77,9 @@ def report_of(
         gridded=gridded,
         files=tuple(f"{folder}/{asset.name}" for asset in record.assets),
         set_aside=tuple(f"{entry.name}: {entry.reason}" for entry in record.set_aside),
+        warnings=tuple(
+            dict.fromkeys(text for used in record.granules for text in used.summary.get("warnings", ()))
+        ),
         problems=tuple(f"set aside {entry.name}: {entry.reason}" for entry in new),
     )
 

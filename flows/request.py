@@ -87,4 +87,5 @@ def _job(parameters: dict[str, float] | None = None, **options: Any) -> Job:
     given = {name: value for name, value in options.items() if value != "" or name in _REQUIRED}
     if unknown := set(parameters or {}) - set(PARAMETERS):
         raise InputError(f"parameters: no method has the parameter {min(unknown)!r}")
-    return Job.from_options(**given | (parameters or {}))
+    given.update(parameters or {})
+    return Job.from_options(**given)

@@ -81,6 +81,7 @@ class Run:
     def __init__(self, survey: Survey, workers: Workers) -> None:
         self.survey, self.job, self.workers = survey, survey.job, workers
         self._submitted: dict[Any, PrefectFuture] = {}
+        self._warned: set[str] = set()
         self._lock = threading.Lock()
 
     def produce(self, days: Sequence[date]) -> list[DayReport]:
@@ -179,6 +180,10 @@ class Run:
             tell(notices, f"{report.sensor} {report.date}: {problem}", logging.WARNING)
             if report.state != FAILED:
                 monitoring.raise_event(monitoring.SET_ASIDE, report.sensor, f"{report.date}: {problem}")
+        for warning in report.warnings if report.changed else ():
+            if warning not in self._warned:
+                self._warned.add(warning)
+                tell(notices, warning, logging.WARNING)
         tell(results, str(report))
 
 

@@ -3,17 +3,23 @@
 It stops when its standard input closes, which happens even if its parent is killed.
 """
 
+import asyncio
 import gc
 import os
 import shutil
 import socket
+import sqlite3
 import sys
 import threading
 import time
 from collections.abc import Callable
+from contextlib import closing
 from pathlib import Path
 
 import uvicorn
+
+from tbcore.archive.cache import cache_folder
+from tbcore.files import atomic_output
 
 _STOP_SECONDS = 10
 
@@ -33,9 +39,26 @@ def _serve_privately(listener: socket.socket, folder: Path) -> None:
         PREFECT_HOME=str(folder),
         PREFECT_SERVER_UI_ENABLED="false",
         PREFECT_API_BLOCKS_REGISTER_ON_START="false",
+        PREFECT_API_DATABASE_MIGRATE_ON_START="false",
     )
     _when_parent_ends(lambda: shutil.rmtree(folder, ignore_errors=True))
-    _server(private=True).run([listener])
+    server = _server(private=True)
+    _create_database(folder / "prefect.db")
+    server.run([listener])
+
+
+def _create_database(path: Path) -> None:
+    """Prefect's migrations take seconds, so the empty database that they make is kept in the cache."""
+    from prefect import __version__
+    from prefect.server.database import provide_database_interface
+
+    empty = cache_folder() / f"empty-prefect-{__version__}.sqlite"
+    if empty.exists():
+        shutil.copyfile(empty, path)
+        return
+    asyncio.run(provide_database_interface().create_db())
+    with atomic_output(empty) as copy, closing(sqlite3.connect(path)) as database:
+        database.execute("VACUUM INTO ?", (str(copy),))
 
 
 def _serve_lastingly(listener: socket.socket) -> None:

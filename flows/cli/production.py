@@ -5,18 +5,18 @@ from typing import Any
 
 import click
 
-from flows.cli.options import Command, gridding_options, retrieval_options, workers_option
+from flows.cli.options import Command, _together, gridding_options, retrieval_options, workers_option
 from tbcore.gridding.methods import PARAMETERS
-
-DEST_HELP = "A folder or s3://BUCKET/PREFIX."
 
 
 def _production_options(*own: Callable[[Any], Any]) -> Callable[[Command], Command]:
-    options = (
+    return _together(
         click.option("--sensor", required=True, help="amsr2, amsr3, smap, or a CF swath file's sensor."),
         *own,
-        click.option("--source", required=True, help=f"{DEST_HELP[:-1]}, cmr://SHORT_NAME or gportal://L1B."),
-        click.option("--dest", required=True, help=DEST_HELP),
+        click.option(
+            "--source", required=True, help="A folder, s3://BUCKET/PREFIX, cmr://NAME or gportal://L1B."
+        ),
+        click.option("--dest", required=True, help="A folder or s3://BUCKET/PREFIX."),
         gridding_options,
         retrieval_options,
         click.option(
@@ -27,13 +27,6 @@ def _production_options(*own: Callable[[Any], Any]) -> Callable[[Command], Comma
         click.option("--keep-work-days", type=int, help="Days to keep gridded granules.  [default: 30]"),
         click.option("--dry-run", is_flag=True, help="Say what would be done, and change nothing."),
     )
-
-    def decorate(command: Command) -> Command:
-        for option in reversed(options):
-            command = option(command)
-        return command
-
-    return decorate
 
 
 @click.command("daily")

@@ -61,7 +61,7 @@ def make_temperatures(job: Job, plan: Plan, folder: Path, threads: int) -> list[
 def make_retrievals(job: Job, plan: Plan, folder: Path) -> list[Draft]:
     source = source_of(job.ancillary or "")
     ancillaries = [local_copy(source, granule.file) for granule in plan.ancillaries if granule.file]
-    borrowed = [job.store.local(key, folder) for key in plan.borrowed]
+    borrowed = [job.store.local(key, folder) for key in plan.record.borrowed]
     drafts = []
     for direction, passes in DIRECTIONS.items():
         if (temperatures := _earlier_file(job, plan, TEMPERATURES, direction, folder)) is None:

@@ -24,7 +24,6 @@ class Plan:
     to_grid: tuple[Granule, ...] = ()  # if there are any, plan again afterwards: the rest is not yet known
     stale: tuple[str, ...] = ()  # the stages whose files must be made
     ancillaries: tuple[Granule, ...] = ()
-    borrowed: tuple[str, ...] = ()  # keys of another sensor's published temperatures
     untidy: bool = False  # stray files, or no link from the catalog
 
     @property
@@ -106,18 +105,13 @@ def select_stages(
         return plan
     record = replace(record, set_aside=_in_order([*map(_as_set_aside, unreadable), *record.set_aside]))
     found = [{"name": granule.name, "sha256": granule.sha256} for granule in ancillaries]
-    lost = previous is not None and not job.reprocess and len(found) < len(previous.ancillaries)
-    found = previous.ancillaries if previous and lost else found
-    # A donor that arrives later matters only to a day that lacked a temperature or is being remade anyway.
-    borrowed = previous.retrieval.get("borrowed_temperatures", {}) if previous else {}
-    record = _with_recipes(job, record, found, borrowed)
-    if not previous or previous.recipes != record.recipes or _lacked_temperature(previous):
-        borrowed = _borrowed_temperatures(job, record.day)
-        record = _with_recipes(job, record, found, borrowed)
+    earlier = previous.ancillaries if previous and not job.reprocess else []
+    fewer = len(found) < len(earlier)
+    record = _with_retrieval(job, record, earlier if fewer else found, previous)
     kept, stale = _sort_stages(job, previous, record)
-    if previous and lost and RETRIEVALS in stale:
+    if fewer and RETRIEVALS in stale:
         raise TbgridError(
-            f"the day was made with {len(previous.ancillaries)} ancillary file(s), but --ancillary now has "
+            f"the day was made with {len(earlier)} ancillary file(s), but --ancillary now has "
             f"{len(found)}, so the published day was kept; --reprocess replaces it"
         )
     known = previous.summaries if previous else {}
@@ -132,8 +126,18 @@ def select_stages(
         to_grid=_obtainable(to_grid),
         stale=stale,
         ancillaries=tuple(ancillaries),
-        borrowed=tuple(borrowed),
     )
+
+
+def _with_retrieval(
+    job: Job, record: DayRecord, ancillaries: list[Document], previous: DayRecord | None
+) -> DayRecord:
+    """A donor that arrives later matters only to a day that lacked a temperature, or is remade anyway."""
+    if previous and not _lacked_temperature(previous):
+        unchanged = _with_recipes(job, record, ancillaries, previous.borrowed)
+        if unchanged.recipes == previous.recipes:
+            return unchanged
+    return _with_recipes(job, record, ancillaries, _borrowed_temperatures(job, record.day))
 
 
 def _with_recipes(

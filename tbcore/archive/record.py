@@ -62,6 +62,11 @@ class DayRecord:
     def ancillaries(self) -> list[Document]:
         return self.retrieval.get("ancillaries", [])
 
+    @property
+    def borrowed(self) -> dict[str, str]:
+        """The key and checksum of each file of another sensor that may lend a surface temperature."""
+        return self.retrieval.get("borrowed_temperatures", {})
+
     def properties(self) -> Document:
         """Everything but the assets, as STAC properties."""
         values: dict[str, Any] = {"state": self.state, **asdict(self), "day": self.day.isoformat()}

@@ -17,6 +17,8 @@ from tbcore.archive.stores import open_store
 from tests.support.production import BOX, amsr2_name, write_swath
 from tests.support.services import use_s3
 
+LENGTHS = (10, 1000)
+
 
 def publish_history(store, sensor, days):
     """Lengthen a collection to this many days, with copies of its newest day from before a poll's window."""
@@ -33,18 +35,18 @@ def publish_history(store, sensor, days):
     store.write(f"{sensor}/collection.json", json.dumps(collection).encode())
 
 
-def measure(source, dest):
-    def poll():
+def measure(source, root):
+    def poll(days):
         started = time.perf_counter()
-        flows.poll("amsr2", source, dest, method="bucket", grid="latlon_0.25deg", bbox=BOX)
+        flows.poll("amsr2", source, f"{root}/{days}", method="bucket", grid="latlon_0.25deg", bbox=BOX)
         return time.perf_counter() - started
 
-    poll()
-    seconds = {}
-    for days in (10, 1000):
-        publish_history(open_store(dest), "amsr2", days)
-        seconds[days] = statistics.median(poll() for _ in range(9))
-    few, many = seconds.values()
+    for days in LENGTHS:
+        poll(days)
+        publish_history(open_store(f"{root}/{days}"), "amsr2", days)
+    # Taking turns keeps other load on the machine out of the ratio.
+    rounds = [[poll(days) for days in LENGTHS] for _ in range(15)]
+    few, many = map(statistics.median, zip(*rounds, strict=True))
     return f"{few:.2f} s with 10 days, {many:.2f} s with 1,000: {many / few:.2f} times as long"
 
 

@@ -10,8 +10,9 @@ import os
 import subprocess
 import tempfile
 import time
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from datetime import date
+from functools import partial
 from pathlib import Path
 
 import psutil
@@ -36,24 +37,26 @@ def warm_up(source):
     tbcore.grid([max(source.glob("*.h5"))], channels="6.9H")
 
 
-def plain_day(source, folder, workers, gridding_seconds):
+def grid(settings, folder, path):
+    from tbcore.gridding.pipeline import grid_swath
+    from tbcore.products.work_file import write_work_file
+    from tbcore.readers.detect import read_granule
+
+    write_work_file(grid_swath(read_granule(path), settings), folder / path.name)
+    return folder / path.name
+
+
+def plain_day(source, folder, workers, gridding_seconds, processes=False):
     from tbcore.archive.day_files import Draft, draw_quicklooks
     from tbcore.gridding.composite import composite
-    from tbcore.gridding.pipeline import grid_swath
     from tbcore.gridding.settings import GridSettings
     from tbcore.products.gridded import write_gridded
-    from tbcore.products.work_file import read_work_file, write_work_file
-    from tbcore.readers.detect import read_granule
+    from tbcore.products.work_file import read_work_file
     from tbcore.retrievals.api import retrieve_file
 
     settings, started = GridSettings.from_options("amsr2"), time.perf_counter()
-
-    def grid(path):
-        write_work_file(grid_swath(read_granule(path), settings), folder / path.name)
-        return folder / path.name
-
-    with ThreadPoolExecutor(workers) as pool:
-        kept = list(pool.map(grid, sorted(source.glob("*.h5"))))
+    with ProcessPoolExecutor(workers, CONTEXT) if processes else ThreadPoolExecutor(workers) as pool:
+        kept = list(pool.map(partial(grid, settings, folder), sorted(source.glob("*.h5"))))
     gridding_seconds.value = time.perf_counter() - started
     granules = [read_work_file(path) for path in kept]
     for direction in "AD":
@@ -74,7 +77,7 @@ def watch(pid):
             cpu |= {member.pid: sum(member.cpu_times()[:2]) for member in family}
         except psutil.NoSuchProcess:
             pass
-        time.sleep(0.1)
+        time.sleep(0.25)
     return time.perf_counter() - started, sum(cpu.values()), peak
 
 
@@ -104,6 +107,7 @@ def main():
     parser.add_argument("--workers", type=int, default=available_cores())
     parser.add_argument("--source", type=Path, help="a folder that keeps the simulated granules between runs")
     parser.add_argument("--daily-only", action="store_true", help="leave out the run without Prefect")
+    parser.add_argument("--processes", action="store_true", help="also time the plain run on a process pool")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
         folder, workers = Path(name), options.workers
@@ -113,6 +117,8 @@ def main():
             apart(simulate, source, options.granules)
         apart(warm_up, source)
         runs, gridding = {}, CONTEXT.Value("d")
+        if options.processes:
+            runs["in processes"] = apart(plain_day, source, folder, workers, gridding, True)
         if not options.daily_only:
             runs["plain functions"] = apart(plain_day, source, folder, workers, gridding)
         runs["tbgrid daily"] = daily(source, dest, workers)

@@ -13,6 +13,7 @@ import pytest
 import xarray as xr
 
 from tbcore.archive.stores import open_store
+from tbcore.gridding.result import GriddedGranule
 from tests.support.production import BANDS, DAY, amsr2_name, truncate, write_swath
 
 
@@ -211,7 +212,7 @@ def test_a_late_ancillary_remakes_only_the_retrievals(site, tmp_path):
     site.run("daily")
     assert site.snapshot() == before
     write_swath(site.source / "two.nc", sensor="SMAP", west=6, tb={"1.4V": 275, "1.4H": 245})
-    assert "1 ancillary" in site.run("daily", status=1).err
+    assert "1 ancillary file(s), but --ancillary now has 0" in site.run("daily", status=1).err
     assert site.inputs() == ["one.nc"]
 
 
@@ -271,6 +272,14 @@ def test_a_granules_arrays_are_freed_before_the_next_is_read(site, monkeypatch):
         write_swath(site.source / f"{number}.nc", west=2 + 3 * number)
     site.run("daily", "--workers", "1")
     assert alive == [0, 0, 0]
+
+
+def test_a_warning_of_the_gridding_is_told_once(site, monkeypatch):
+    summary = GriddedGranule.summary
+    monkeypatch.setattr(GriddedGranule, "summary", lambda self: summary(self) | {"warnings": ["too noisy"]})
+    for day in ("02", "03"):
+        write_swath(site.source / f"{day}.nc", start=f"2024-06-{day}T12:00")
+    assert site.run("backfill", "--start", DAY, "--end", "2024-06-03").err.count("too noisy") == 1
 
 
 def test_old_work_files_are_pruned_and_their_days_stay_current(site):
