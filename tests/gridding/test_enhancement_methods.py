@@ -132,6 +132,14 @@ def test_stat_cells_states_its_errors_and_degrees_of_freedom():
     assert "degrees_of_freedom" in json.dumps(gridded.attrs, default=str)
 
 
+def test_stat_cells_does_not_ring_in_the_thin_cells_of_high_latitudes():
+    def ridges(lat, lon):
+        return 250 + 12 * np.sin(9 * lat) * np.cos(lon)
+
+    swath = straight_swath(-81, 60, ridges, heading=70, noise=0.7)
+    assert np.nanmax(np.abs(grid(swath, "stat-cells").tb.values - 250)) < 30
+
+
 def test_stat_cells_leaves_out_what_it_cannot_mean():
     swath = straight_swath(41, 9, uniform(200), ("10.7H",), 20, 20, noise=0.5)
     swath.tb_10p7h.values[10, 10] = 320

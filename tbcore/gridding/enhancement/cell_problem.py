@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from tbcore.gridding.enhancement.cell_kernel import cell_kernel
-from tbcore.gridding.enhancement.retrieval_cells import RetrievalCells, piece_key, refine
+from tbcore.gridding.enhancement.retrieval_cells import RetrievalCells, columns_per_square, piece_key, refine
 from tbcore.gridding.enhancement.tile_runner import Layout, Tile
 from tbcore.gridding.ground import Ground
 from tbcore.gridding.methods.interface import Parameters
@@ -83,7 +83,8 @@ def _unknowns(
     row, column = np.divmod(ground.cells[wanted[position]], ground.grid.columns)
     unknown_of_cell = np.full(len(cells.cell_class) + 1, -1)
     unknown_of_cell[seen] = np.arange(len(seen))
-    found = unknown_of_cell[cells.find(piece_key(row // block, column // block, number))]
+    widths = columns_per_square(ground.grid, block)[row // block]
+    found = unknown_of_cell[cells.find(piece_key(row // block, column // widths, number))]
     # A part too small for a pixel of the raster, or between the footprints, takes the nearest of its class.
     for lacking in np.unique(number[found < 0]):
         if (offered := np.flatnonzero(cells.cell_class[seen] == lacking)).size:

@@ -1,13 +1,14 @@
 """The retrieval grid of Grimson (2018, sections II-B and IV): objects cut by a grid, with slivers merged."""
 
 import math
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from tbcore.compiled import compiled, leaf
 from tbcore.geometry.grids import Grid
-from tbcore.geometry.track import TrackFrame
+from tbcore.geometry.track import EARTH_RADIUS_KM, TrackFrame
 from tbcore.geometry.track_raster import TrackRaster
 from tbcore.gridding.passes import Extent
 
@@ -57,6 +58,21 @@ def piece_key(row: np.ndarray, column: np.ndarray, class_number: np.ndarray) -> 
 _key_of_pixel = leaf(piece_key)
 
 
+@cache
+def columns_per_square(grid: Grid, block: int) -> np.ndarray:
+    """For each row of squares, how many of the grid's columns one square takes.
+
+    A cylindrical grid's columns narrow toward the poles. Cells under half their nominal width could not be
+    told apart and would only ring, so there more are joined.
+    """
+    first_rows = np.arange(0, grid.rows, block)
+    if grid.is_polar:
+        return np.full(len(first_rows), block)
+    lat, _ = grid.lat_lon(np.minimum(first_rows + (block - 1) / 2, grid.rows - 1), np.zeros(1))
+    column_km = 2 * math.pi * EARTH_RADIUS_KM * np.cos(np.radians(lat)) / grid.columns
+    return np.maximum(np.ceil(block * grid.cell_km / 2 / column_km), block).astype(int)
+
+
 def refine(raster: TrackRaster, frame: TrackFrame, extent: Extent, grid: Grid, block: int) -> RetrievalCells:
     """The cells within ``extent``, from squares of ``block`` by ``block`` of the grid's cells."""
     top, left = (
@@ -69,7 +85,9 @@ def refine(raster: TrackRaster, frame: TrackFrame, extent: Extent, grid: Grid, b
     ]
     step, positions = _grid_positions(frame, grid, top, left, classes.shape)
     around = 0 if grid.is_polar else grid.columns
-    run_at, run_keys, first = _cut_into_runs(np.ascontiguousarray(classes), positions, step, around, block)
+    run_at, run_keys, first = _cut_into_runs(
+        np.ascontiguousarray(classes), positions, step, around, block, columns_per_square(grid, block)
+    )
     row, start = np.divmod(first, classes.shape[1])
     length = np.diff(first, append=classes.size)
     runs = Runs(run_at, row, start, start + length, top, left)
@@ -100,7 +118,7 @@ def _grid_positions(
 
 @compiled
 def _cut_into_runs(
-    classes: np.ndarray, positions: np.ndarray, step: int, around: int, block: int
+    classes: np.ndarray, positions: np.ndarray, step: int, around: int, block: int, widths: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each pixel's run, and each run's key and first pixel. Columns repeat after ``around``, if not 0."""
     height, width = classes.shape
@@ -113,7 +131,9 @@ def _cut_into_runs(
             x, dx = _interpolate(positions[1], row, node, step, around)
             for column in range(node * step, min((node + 1) * step, width)):
                 wrapped = x + around if x < 0 else x - around if x >= around else x
-                key = _key_of_pixel(math.floor(y / block), math.floor(wrapped / block), classes[row, column])
+                square_row = math.floor(y / block)
+                square_column = math.floor(wrapped / widths[min(max(square_row, 0), len(widths) - 1)])
+                key = _key_of_pixel(square_row, square_column, classes[row, column])
                 if column == 0 or key != keys[run]:
                     run += 1
                     keys[run], first[run] = key, row * width + column
