@@ -63,6 +63,8 @@ def retrieve_command(
         for flag, cure in _ADVICE.items()
         if report.flags[flag]
     ]
+    if model and "hydroalgo" not in report.algorithms.values():
+        advice.append("--model: was not used, because hydroalgo lacks its channels here")
     for message in report.messages + advice:
         click.echo(f"tbgrid: {message}", err=True)
     return 1 if report.bad_rows else 0

@@ -135,7 +135,7 @@ def test_another_days_temperature_is_never_used():
 def test_amsr2_stands_in_for_a_missing_temperature():
     gridded({"36.5V": (295 + 15.2) / 1.11}, "10,44.5,11,45.5").to_netcdf("amsr2.nc")
     result = moisture_with("amsr2.nc", gridded(l_band(plant_water=1.0))).isel(time=0)
-    seen, unseen = result.isel(x=slice(0, 10)), result.isel(x=slice(10, None))
+    seen, unseen = result.isel(x=slice(0, 10)), result.isel(x=slice(10, None), y=-1)
     assert seen.soil_moisture.values == pytest.approx(0.25, abs=1e-3)
     assert (seen.soil_moisture_uncertainty > 0.045).all()
     assert flags_of(seen) == DEFAULTS | {"temperature_from_amsr2"}

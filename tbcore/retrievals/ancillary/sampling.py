@@ -58,25 +58,22 @@ class Ancillaries:
         """Those of the wanted fields that any file has, and the flags for how they were found."""
         points = _Points(lat, lon, time, ascending)
         fields = [name for name in wanted if any(name in snapshot.fields for snapshot in self.snapshots)]
-        values, cost = _best(self.snapshots, fields, points)
-        flags = Flag.ANCILLARY_FROM_NEIGHBOUR.where(
-            _fill_coasts(self.snapshots, fields, points, values, cost)
-        )
-        found = dict(zip(fields, values, strict=True))
-        if TEMPERATURE in wanted:
-            temperature = found.get(TEMPERATURE, np.full(lat.size, np.nan, np.float32))
-            lacking = np.isnan(temperature)
-            other_pass = ~lacking & (
-                cost[fields.index(TEMPERATURE)] >= _OTHER_PASS if TEMPERATURE in found else False
-            )
-            temperature[lacking] = _best(self.from_amsr2, [TEMPERATURE], points.take(lacking))[0][0]
-            borrowed = lacking & np.isfinite(temperature)
-            flags |= Flag.TEMPERATURE_FROM_AMSR2.where(borrowed) | Flag.TEMPERATURE_FROM_OTHER_PASS.where(
-                other_pass
-            )
-            found[TEMPERATURE] = temperature
-            found[f"{TEMPERATURE}_uncertainty"] = np.float32(_OTHER_TIME_ERROR_K) * (borrowed | other_pass)
-        return found, flags
+        values, cost, filled = _best_or_nearby(self.snapshots, fields, points)
+        found, flags = dict(zip(fields, values, strict=True)), Flag.ANCILLARY_FROM_NEIGHBOUR.where(filled)
+        if TEMPERATURE not in wanted:
+            return found, flags
+        temperature = found.setdefault(TEMPERATURE, np.full(lat.size, np.nan, np.float32))
+        lacking = np.isnan(temperature)
+        if TEMPERATURE in fields:
+            other_pass = ~lacking & (cost[fields.index(TEMPERATURE)] >= _OTHER_PASS)
+            flags |= Flag.TEMPERATURE_FROM_OTHER_PASS.where(other_pass)
+        if self.from_amsr2:
+            [borrowed], _, filled = _best_or_nearby(self.from_amsr2, [TEMPERATURE], points.take(lacking))
+            temperature[lacking] = borrowed
+            flags[lacking] |= Flag.TEMPERATURE_FROM_AMSR2.where(np.isfinite(borrowed))
+            flags[lacking] |= Flag.ANCILLARY_FROM_NEIGHBOUR.where(filled)
+        other_time = flags & np.int32(Flag.TEMPERATURE_FROM_AMSR2 | Flag.TEMPERATURE_FROM_OTHER_PASS) > 0
+        return found | {f"{TEMPERATURE}_uncertainty": np.float32(_OTHER_TIME_ERROR_K) * other_time}, flags
 
 
 def _unsuitability(snapshot: Snapshot, points: _Points) -> np.ndarray:
@@ -113,30 +110,32 @@ def _best(snapshots: list[Snapshot], fields: list[str], points: _Points) -> tupl
     return values, lowest
 
 
-def _fill_coasts(
-    snapshots: list[Snapshot], fields: list[str], points: _Points, values: np.ndarray, cost: np.ndarray
-) -> np.ndarray:
-    """Fills gaps near water, in place, from the nearest ring that has values; returns where it did."""
+def _best_or_nearby(
+    snapshots: list[Snapshot], fields: list[str], points: _Points
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """As ``_best``, with coastal gaps filled from the nearest ring that has values; and where they were."""
+    values, cost = _best(snapshots, fields, points)
     filled = np.zeros(points.lat.size, bool)
     gaps = np.flatnonzero(np.isnan(values).any(axis=0) & np.isfinite(points.lat + points.lon))
-    if gaps.size == 0:  # spares loading the land mask
-        return filled
-    inland = is_land(points.lat[gaps], points.lon[gaps])
-    for radius in _COAST_RADII_KM:
-        ring = points.take(gaps[inland]).ring(radius)
-        inland[inland] = is_land(ring.lat, ring.lon).reshape(len(_BEARINGS), -1).all(axis=0)
-    gaps = gaps[~inland]
+    if gaps.size:
+        gaps = gaps[_is_coastal(points.take(gaps))]
     for radius in _FILL_RADII_KM:
         if gaps.size == 0:
             break
-        shape = len(fields), len(_BEARINGS), gaps.size
-        around, around_cost = (
-            part.reshape(shape) for part in _best(snapshots, fields, points.take(gaps).ring(radius))
-        )
+        ring = _best(snapshots, fields, points.take(gaps).ring(radius))
+        around, around_cost = (part.reshape(len(fields), len(_BEARINGS), -1) for part in ring)
         bearing = around_cost.argmin(axis=1, keepdims=True)
+        new = np.isnan(values[:, gaps]) & np.isfinite(around).any(axis=1)
         for known, offered in ((cost, around_cost), (values, around)):
-            new = np.isnan(values[:, gaps]) & np.isfinite(around).any(axis=1)
             known[:, gaps] = np.where(new, np.take_along_axis(offered, bearing, axis=1)[:, 0], known[:, gaps])
         filled[gaps] |= new.any(axis=0)
         gaps = gaps[np.isnan(values[:, gaps]).any(axis=0)]
-    return filled
+    return values, cost, filled
+
+
+def _is_coastal(points: _Points) -> np.ndarray:
+    inland = is_land(points.lat, points.lon)
+    for radius in _COAST_RADII_KM:
+        ring = points.take(inland).ring(radius)
+        inland[inland] = is_land(ring.lat, ring.lon).reshape(len(_BEARINGS), -1).all(axis=0)
+    return ~inland
