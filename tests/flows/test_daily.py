@@ -177,7 +177,7 @@ def test_a_day_with_no_granule_is_missing_and_a_backfill_resumes(site):
     site.run("daily", "--date", "2024-06-01")
     outcome = site.run("backfill", *days)
     assert site.gridded == ["03.nc"]
-    assert "2 of 3 days done, about" in outcome.err
+    assert "3 of 3 days done" in outcome.err
     assert site.states() == {"2024-06-01": "complete", DAY: "missing", "2024-06-03": "complete"}
     assert not Path(site.dest, "amsr2/2024/06/02").exists()
 
@@ -274,12 +274,14 @@ def test_a_granules_arrays_are_freed_before_the_next_is_read(site, monkeypatch):
     assert alive == [0, 0, 0]
 
 
-def test_a_warning_of_the_gridding_is_told_once(site, monkeypatch):
+def test_a_backfill_tells_the_time_left_and_each_warning_once(site, monkeypatch):
     summary = GriddedGranule.summary
     monkeypatch.setattr(GriddedGranule, "summary", lambda self: summary(self) | {"warnings": ["too noisy"]})
     for day in ("02", "03"):
         write_swath(site.source / f"{day}.nc", start=f"2024-06-{day}T12:00")
-    assert site.run("backfill", "--start", DAY, "--end", "2024-06-03").err.count("too noisy") == 1
+    told = site.run("backfill", "--start", DAY, "--end", "2024-06-03").err
+    assert told.count("too noisy") == 1
+    assert "1 of 2 days done, about 0:" in told
 
 
 def test_old_work_files_are_pruned_and_their_days_stay_current(site):
