@@ -17,14 +17,15 @@ _modules_with_compiled_code = {"tbcore.simd"}
 
 def compiled(function: Callable[..., Any]) -> Any:
     """For a function that Python calls."""
+    config: Any = numba.config
     # numba misses a change in a function called from another file, so the folder's name covers those files.
-    chosen = numba.config.CACHE_DIR
+    chosen = config.CACHE_DIR
     base = Path(chosen) if chosen else Path(function.__code__.co_filename).parent / "__pycache__"
-    numba.config.CACHE_DIR = str(base / _source_stamp(function.__module__))
+    config.CACHE_DIR = str(base / _source_stamp(function.__module__))
     try:
         return _jit(function, cache=True, nogil=True, _nrt=True)
     finally:
-        numba.config.CACHE_DIR = chosen
+        config.CACHE_DIR = chosen
 
 
 def nested(function: Callable[..., Any]) -> Any:
@@ -37,9 +38,10 @@ def leaf(function: Callable[..., Any]) -> Any:
     return _jit(function, no_cpython_wrapper=True, _nrt=False)
 
 
-def _jit(function: Callable[..., Any], **options: bool) -> Any:
+def _jit(function: Callable[..., Any], **options: Any) -> Any:
     _modules_with_compiled_code.add(function.__module__)
-    return numba.njit(fastmath=_FAST_MATH, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+    options.update(fastmath=_FAST_MATH, error_model="numpy", no_cfunc_wrapper=True)
+    return numba.njit(**options)(function)
 
 
 @cache
@@ -50,6 +52,11 @@ def _source_stamp(module_name: str) -> str:
     for home in sorted(_modules_with_compiled_code & homes - {module_name}):
         digest.update(_source_stamp(home).encode())
     return digest.hexdigest()[:12]
+
+
+@compiled
+def start_numba() -> None:
+    """A process's first compiled call takes half a second; this lets a caller overlap it with reading."""
 
 
 class _CompileNotice(event.Listener):

@@ -114,9 +114,12 @@ def _flush_tiny(_: Any, vector: Any) -> Any:
     return vector(vector), generate
 
 
-store, item, splat16, total, zero_below, flush_tiny = map(
-    intrinsic, (_store, _item, _splat16, _total, _zero_below, _flush_tiny)
-)
+store: Any = intrinsic(_store)
+item: Any = intrinsic(_item)
+splat16: Any = intrinsic(_splat16)
+total: Any = intrinsic(_total)
+zero_below: Any = intrinsic(_zero_below)
+flush_tiny: Any = intrinsic(_flush_tiny)
 
 
 def _define_arithmetic(instruction: str, *operators: Any) -> None:
@@ -132,7 +135,7 @@ def _define_arithmetic(instruction: str, *operators: Any) -> None:
         return vector(left, right), generate
 
     apply.__name__ = apply.__qualname__ = instruction
-    operation = intrinsic(apply)
+    operation: Any = intrinsic(apply)
 
     def choose(left: Any, right: Any) -> Any:
         def implementation(left: Any, right: Any) -> Any:

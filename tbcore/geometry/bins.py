@@ -28,7 +28,8 @@ def sort_into_bins(along: np.ndarray, across: np.ndarray, size_km: float) -> Bin
         for km in (along, across)
     )
     layout = (top, left, bottom - top, right - left, float(size_km))
-    return Bins(*_counting_sort(along, across, *layout), *layout)
+    order, starts = _counting_sort(along, across, *layout)
+    return Bins(order, starts, *layout)
 
 
 @compiled

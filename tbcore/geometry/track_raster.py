@@ -18,6 +18,8 @@ from tbcore.geometry.track import TrackFrame
 from tbcore.threads import ordered_map
 
 BLOCK_KM = 16
+# The part of the coastline's error that neighbouring footprints do not share, such as that of these pixels.
+UNSHARED_COAST_ERROR_KM = 0.3
 _BLOCK_ROWS_PER_JOB = 64
 _PIXEL_CENTRES = corner_weights(*(np.mgrid[:BLOCK_KM, :BLOCK_KM] + 0.5) / BLOCK_KM)
 

@@ -1,13 +1,16 @@
 """Granules to one gridded result: what ``tbgrid grid`` and ``tbcore.grid`` do."""
 
+import operator
 import os
 import tempfile
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from tbcore.compiled import start_numba
 from tbcore.errors import InputError, ResultWarning
 from tbcore.files import PathLike, check_output
 from tbcore.gridding.composite import Composite, check_one_sensor, composite
@@ -19,7 +22,7 @@ from tbcore.products.netcdf import open_product
 from tbcore.products.work_file import read_work_file, write_work_file
 from tbcore.readers.detect import describe_granule, read_granule
 from tbcore.swath import Swath
-from tbcore.threads import available_cores
+from tbcore.threads import available_cores, ordered_map
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -48,8 +51,8 @@ def grid(
     """
     single = isinstance(granules, str | os.PathLike) or hasattr(granules, "data_vars")
     sources: list[Any] = [granules] if single else list(granules)  # type: ignore[arg-type]
-    options = {"method": method, "grid": grid, "bbox": bbox, "channels": channels, "partition": partition}
-    options |= {"geocorrect": geocorrect, **parameters}
+    options: dict[str, Any] = dict(parameters, method=method, grid=grid, bbox=bbox, channels=channels)
+    options.update(partition=partition, geocorrect=geocorrect)
     if out is not None:
         grid_to_file(sources, out, options, workers)
         return open_product(out)
@@ -88,7 +91,11 @@ def _gridded(
     settings = GridSettings.from_options(sensors[0][1], **options)
     with tempfile.TemporaryDirectory(prefix="tbgrid-") as folder:
         results = []
-        for number, swath in enumerate(_swaths(inputs, settings.channels)):
+        swaths = _swaths(inputs, settings.channels)
+        for number in range(len(inputs)):
+            # Waiting for files needs no interpreter, so it overlaps with loading the compiled code.
+            steps: list[Callable[[], Any]] = [start_numba, partial(next, swaths), settings.load_partition]
+            swath = list(ordered_map(operator.call, steps, workers))[1]
             share = (
                 (lambda done, before=number: progress((before + done) / len(inputs))) if progress else None
             )

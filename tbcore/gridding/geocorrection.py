@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 
 from tbcore.geometry.track_raster import TrackRaster
-from tbcore.gridding.coast_fit import StretchFit, fit_stretch, raster_reach_km, shift_limit_km
+from tbcore.gridding.coast_blocks import raster_reach_km, shift_limit_km
+from tbcore.gridding.coast_fit import StretchFit, fit_stretch
 from tbcore.gridding.passes import Pass, PlacedBeam
 from tbcore.threads import ordered_map
 
@@ -53,22 +54,34 @@ def correct(swath_pass: Pass, raster: TrackRaster, workers: int = 1) -> tuple[Pa
 
     fits = list(ordered_map(fit_beam, beams, workers))
     shifts = _pool_shifts(fits, centres, max(shift_limit_km(beam) for beam in beams))
-    moved, report = [], {}
-    for beam, own_fits, shift in zip(beams, fits, shifts, strict=True):
+
+    def move(
+        job: tuple[PlacedBeam, list[StretchFit | None], np.ndarray],
+    ) -> tuple[PlacedBeam, dict[str, Any]]:
+        beam, own_fits, shift = job
         shift = np.clip(shift, -shift_limit_km(beam), shift_limit_km(beam))
         widening = _pool_widening(own_fits)
-        along = beam.along + np.interp(beam.along, centres, shift[:, 0]).astype(np.float32)
-        across = beam.across + np.interp(beam.along, centres, shift[:, 1]).astype(np.float32)
-        left_km = math.hypot(
-            _SHIFT_LEFT * np.hypot(*shift.T).mean(), _WIDENING_LEFT * (widening - 1) * beam.footprint.mean_km
+        return _moved(beam, centres, shift, widening), _summarise(
+            swath_pass, centres, shift, own_fits, widening
         )
-        footprint = beam.footprint.scaled(widening)
-        moved.append(
-            replace(beam, along=along, across=across, footprint=footprint, position_error_km=left_km)
-        )
-        summary = _summarise(swath_pass, centres, shift, own_fits, widening)
-        report.update({channel.name: summary for channel in beam.channels})
-    return replace(swath_pass, beams=tuple(moved)), report
+
+    moved = list(ordered_map(move, zip(beams, fits, shifts, strict=True), workers))
+    report = {channel.name: summary for beam, summary in moved for channel in beam.channels}
+    return replace(swath_pass, beams=tuple(beam for beam, _ in moved)), report
+
+
+def _moved(beam: PlacedBeam, centres: np.ndarray, shift: np.ndarray, widening: float) -> PlacedBeam:
+    left_km = (
+        _SHIFT_LEFT * np.hypot(*shift.T).mean(),
+        _WIDENING_LEFT * (widening - 1) * beam.footprint.mean_km,
+    )
+    return replace(
+        beam,
+        along=beam.along + np.interp(beam.along, centres, shift[:, 0]).astype(np.float32),
+        across=beam.across + np.interp(beam.along, centres, shift[:, 1]).astype(np.float32),
+        footprint=beam.footprint.scaled(widening),
+        position_error_km=math.hypot(*left_km),
+    )
 
 
 def _pool_shifts(fits: list[list[StretchFit | None]], centres: np.ndarray, limit_km: float) -> np.ndarray:

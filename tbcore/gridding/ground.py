@@ -1,7 +1,7 @@
 """The ground under a pass: the output cells that it saw, placed in its track frame, and their classes."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -60,7 +60,11 @@ def survey(
 ) -> Ground:
     """Finds the window's cells that the pass saw; there may be none."""
     cells = cells_near(swath_pass, window)
-    corners = np.stack(swath_pass.frame.along_across(*window.grid.corner_lat_lon(cells)), axis=-1)
+
+    def place(some: np.ndarray) -> np.ndarray:
+        return np.stack(swath_pass.frame.along_across(*window.grid.corner_lat_lon(some)), axis=-1)
+
+    corners = np.concatenate(list(ordered_map(place, np.array_split(cells, workers), workers)))
     scan_time = np.full(len(cells), np.nan)
     seen = {}
     found = ordered_map(lambda beam: nearest_samples(beam, corners), swath_pass.beams, workers)
@@ -70,6 +74,10 @@ def survey(
             first_sight = np.flatnonzero(seen[channel.name] & np.isnan(scan_time))
             scan_time[first_sight] = beam.time[sample[first_sight]]
     kept = np.flatnonzero(np.isfinite(scan_time))
+    classified = ordered_map(
+        partial(classify_cells, partition, window.grid), np.array_split(cells[kept], workers), workers
+    )
+    cell_class, point_classes = map(np.concatenate, zip(*classified, strict=True))
     return Ground(
         swath_pass.frame,
         partition,
@@ -77,7 +85,8 @@ def survey(
         window.grid,
         cells[kept],
         corners[kept],
-        *classify_cells(partition, window.grid, cells[kept]),
+        cell_class,
+        point_classes,
         scan_time[kept],
         {name: flags[kept] for name, flags in seen.items()},
     )

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -84,7 +85,12 @@ def build_kernels(placed: PlacedGranule, settings: GridSettings, workers: int = 
 
     def kernels_of(part: PlacedPass) -> tuple[Any, ...]:
         beams = part.observations.beams
-        return tuple(method.build_kernel(beam, part.ground, settings.parameters, workers) for beam in beams)
+        # Whole beams share the cores out better, if there are enough of them.
+        outer, inner = (workers, 1) if len(beams) >= 2 * workers else (1, workers)
+        build = partial(
+            method.build_kernel, ground=part.ground, parameters=settings.parameters, workers=inner
+        )
+        return tuple(ordered_map(build, beams, outer))
 
     return KernelSet(placed, tuple(map(kernels_of, placed.passes)))
 

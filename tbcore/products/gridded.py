@@ -1,6 +1,7 @@
 """Turns a composite into a gridded NetCDF file or an xarray dataset."""
 
 import math
+import operator
 import zlib
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -107,7 +108,7 @@ def write_gridded(composite: Composite, path: PathLike, workers: int = 1) -> Non
             raise OSError(f"{path}: could not be written ({error})") from error
         with temporary.open("r+b") as stream, h5py.File(stream, "r+") as file:
             datasets = {name: file[name].id for name in maps}
-            for chunks in ordered_map(lambda job: job(), jobs, workers):
+            for chunks in ordered_map(operator.call, jobs, workers):
                 for name, offset, compressed in chunks:
                     datasets[name].write_direct_chunk(offset, compressed)
 
@@ -165,7 +166,7 @@ class _Chunker:
 
     def fractions(self, top: int) -> list[Chunk]:
         height, width = self.shape
-        chunks = []
+        chunks: list[Chunk] = []
         for name, rows in _fraction_rows(self._composite, top).items():
             padded = np.pad(rows, ((0, height - len(rows)), (0, -rows.shape[1] % width)))
             for left in range(0, padded.shape[1], width):

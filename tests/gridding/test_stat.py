@@ -227,3 +227,17 @@ def test_any_number_of_classes_are_told_apart(tmp_path):
     )
     found = [np.nanmean(first(gridded, f"tb_{name}")) for name in ("other", *(row[0] for row in rows))]
     np.testing.assert_allclose(found, temperatures[:-1], atol=1.5)
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (1, 12), (12, 1), (2, 2)])
+def test_a_scrap_of_a_swath_is_gridded(shape):
+    gridded = tbcore.grid(straight_swath(*SARDINIA, uniform(240.0), scans=shape[0], samples=shape[1]))
+    assert np.nanmax(np.abs(first(gridded) - 240)) < 1
+
+
+def test_a_stray_position_does_not_disturb_the_rest(coast, gridded_coast):
+    swath = coast.copy(deep=True)
+    swath.lat.values[20, 20], swath.lon.values[20, 20] = -60.0, -100.0
+    gridded = tbcore.grid(swath)
+    assert gridded.sizes == gridded_coast.sizes
+    assert_two_temperatures(gridded, 1.0)

@@ -11,7 +11,7 @@ _CHECKER_BUG = re.compile(r"\w is a required attribute for grid mapping lambert_
 
 
 def convention_faults(path):
-    """All of CF, and what ACDD highly recommends; the rest, such as a publisher, is for the operator to say."""
+    """All of CF, and what ACDD highly recommends; the rest, such as a publisher, is the operator's."""
     checker, report = Path(sys.executable).with_name("compliance-checker"), path.with_suffix(".json")
     options = ["-t", "cf:1.11", "-t", "acdd", "-f", "json_new", "-o", report, path]
     subprocess.run([checker, *options], capture_output=True, check=False)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tbcore.geometry.footprint import SIGMAS_PER_WIDTH
+from tbcore.geometry.track_raster import UNSHARED_COAST_ERROR_KM
 from tbcore.gridding.lattice.kernel import COAST, COAST_STRIP_KM
 from tbcore.gridding.passes import PlacedBeam
 from tbcore.sensors import Channel
@@ -17,8 +18,6 @@ _LAND_K = {"V": 275, "H": 260}
 _TYPICAL_CONTRAST_K = 120
 # What the kernel's own approximations add to every observation's noise.
 _NOISE_FLOOR_K = 0.15
-# The part of the coastline's error that neighbouring footprints do not share, such as its 1 km pixels.
-_UNSHARED_COAST_ERROR_KM = 0.3
 # A field this stiff varies by about half a kelvin; nothing is gained by finding a stiffer one.
 _GREATEST_STIFFNESS = 3.0
 
@@ -69,7 +68,7 @@ def expect(
 def relative_weights(beam: PlacedBeam, share_gradient: np.ndarray) -> np.ndarray:
     """Each observation's inverse variance over a pure footprint's; the same for all the beam's channels."""
     noise = min(map(_noise_variance, beam.channels))
-    return 1 / (1 + share_gradient**2 * ((_UNSHARED_COAST_ERROR_KM * _TYPICAL_CONTRAST_K) ** 2 / noise))
+    return 1 / (1 + share_gradient**2 * ((UNSHARED_COAST_ERROR_KM * _TYPICAL_CONTRAST_K) ** 2 / noise))
 
 
 def _noise_variance(channel: Channel) -> float:

@@ -35,7 +35,6 @@ class Fit(NamedTuple):
     likeliest_stiffness: np.ndarray  # as the next round would have it
     squared_misfit: float  # K², summed over the observations that were used
     used: int
-    rounds: int
 
 
 @compiled
@@ -63,7 +62,7 @@ def fit_channel(
             max(guess[own] * correction[own], _LEAST_STIFFNESS), expected.greatest_stiffness[own]
         )
     predicted, sigmas = np.empty(count, np.float32), np.empty(count, np.float32)
-    for rounds in range(1, _MAX_ROUNDS + 1):
+    for round_number in range(1, _MAX_ROUNDS + 1):
         posterior = find_posterior(
             system, anomalies, data_anomalies, trust, noise, stiffness, expected.temperature_deviation
         )
@@ -84,10 +83,10 @@ def fit_channel(
             change = max(
                 change, abs(math.log(likeliest[own] / stiffness[own])) * _say(posterior, stiffness, own)
             )
-        if rounds == _MAX_ROUNDS or (change < math.log(_TOLERANCE) and not distrusted):
+        if round_number == _MAX_ROUNDS or (change < math.log(_TOLERANCE) and not distrusted):
             break
         stiffness, noise = likeliest, likeliest_noise
-    return Fit(posterior, reference, guess, stiffness, likeliest, squared_misfit, used, rounds)
+    return Fit(posterior, reference, guess, stiffness, likeliest, squared_misfit, used)
 
 
 @leaf

@@ -58,8 +58,8 @@ def solve(kernel: Kernel, beam: PlacedBeam, ground: Ground, parameters: Paramete
     variables = {}
     for row, name in enumerate(["tb", *(f"tb_{name}" for name in ground.partition.classes)]):
         variables[name], variables[f"{name}_uncertainty"] = values[:, row, 0], values[:, row, 1]
-    squares, counts = np.sum(
-        [np.zeros((2, len(beam.channels))), *map(solver.misfits.get, sorted(solver.misfits))], axis=0
+    squares, counts = sum(
+        (solver.misfits[core] for core in sorted(solver.misfits)), np.zeros((2, len(beam.channels)))
     )
     with np.errstate(invalid="ignore"):
         return Solution(variables, np.sqrt(squares / counts))
