@@ -70,6 +70,8 @@ _NOTES = (
     "I's imply ours.",
     "Not reproduced: smaller errors in border cells than inside. The paper's are 30 % larger than regular "
     "cells; its rule of merging leaves ours smaller on average, which also costs backus-gilbert.",
+    "Not reproduced: that STAT wins everywhere. On TRIG at C band, backus-gilbert is better in interior "
+    "cells. Nor is the cost of geolocation error alike in all bands: C band's is half of Ka band's.",
     "Where lsqr is ill-conditioned, its error is set by where it is stopped or damped, so only its order "
     "of size compares.",
 )
@@ -252,14 +254,16 @@ def _shift_sweep(
 def _draw_maps(region: Region, trials: dict[tuple[str, float, str], _Trials], path: Path) -> None:
     """The paper's figure 3."""
     shown = {key: found for key, found in trials.items() if key[2] in ("Ka", "Ku", "C")}
-    with figure(path, len(shown), 5, panel=(2.1, 1.9)) as panels:
+    with figure(path, len(shown), 5, panel=(2.2, 1.9)) as panels:
         for line, ((scene, size, name), found) in zip(
             panels, sorted(shown.items(), key=lambda item: item[0][0]), strict=True
         ):
             for axes, (title, values) in zip(
                 line, {"truth": found.truth, **found.estimates}.items(), strict=True
             ):
-                image = axes.imshow(region.picture(values[0]), vmin=160, vmax=300, interpolation="nearest")
+                image = axes.imshow(
+                    region.picture(values[0]), vmin=160, vmax=300, interpolation="nearest", aspect="auto"
+                )
                 axes.set(xticks=[], yticks=[], title=title if axes in panels[0] else "")
-            line[0].set_ylabel(f"{scene}, {name}, {size} km", labelpad=2)
+            line[0].set_ylabel(f"{scene}, {name}, {size} km")
         image.figure.colorbar(image, ax=panels, shrink=0.4, label="Brightness temperature (K)")
