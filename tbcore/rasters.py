@@ -18,7 +18,7 @@ from rasterio.errors import NotGeoreferencedWarning, RasterioError
 
 from tbcore.errors import InputError
 from tbcore.files import PathLike, check_input
-from tbcore.products.netcdf import NETCDF_LOCK
+from tbcore.products.netcdf import NETCDF_LOCK, check_classic
 from tbcore.raster_grid import BLOCK, LONLAT, RasterGrid, Window
 
 # GDAL would otherwise keep 5 % of the machine's memory in blocks that are never read again.
@@ -146,6 +146,7 @@ def _geotiff_raster(path: Path, tiff: rasterio.DatasetReader) -> Raster:
 
 def _open_netcdf(path: Path) -> xr.Dataset:
     try:
+        check_classic(path)
         with NETCDF_LOCK, warnings.catch_warnings(action="ignore"):
             return xr.open_dataset(
                 path, engine="netcdf4", decode_coords="all", decode_timedelta=False, cache=False

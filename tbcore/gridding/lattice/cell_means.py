@@ -163,7 +163,8 @@ def cell_means(
             at_nodes = total(squares)
             between = min(fine / fit.stiffness[own], _MOST_FINE_RATIO * at_nodes + _MOST_FINE_K2)
             between += at_nodes - total(probes * probes)
-            averaging = (1 + 2 * share * cell_area_km2 / lattice.spacing_km**2) ** 2
+            # A part of a cell is usually a strip, which spans more ground than its area suggests.
+            averaging = (1 + 2 * math.sqrt(share) * cell_area_km2 / lattice.spacing_km**2) ** 2
             probes, unresolved = probes * math.sqrt(inflation[own]), inflation[own] * between / averaging
             variance = total(probes * probes) + unresolved
             for other in range(classes):

@@ -31,7 +31,7 @@ _HALO = 4
 # One stiffness per class should not have to serve a longer piece of ground.
 _TILE_KM = 800
 # The least error assumed of the coastline. Each tile raises it as far as its data ask.
-_COAST_ERROR_KM = 0.3
+_COAST_ERROR_KM = 0.2
 
 
 def _tiling(spacing_km: float) -> Tiling:
