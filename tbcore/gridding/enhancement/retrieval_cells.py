@@ -62,15 +62,17 @@ _key_of_pixel = leaf(piece_key)
 def columns_per_square(grid: Grid, block: int) -> np.ndarray:
     """For each row of squares, how many of the grid's columns one square takes.
 
-    A cylindrical grid's columns narrow toward the poles. Cells under half their nominal width could not be
-    told apart and would only ring, so there more are joined.
+    A cylindrical grid's columns narrow toward the poles, and long thin cells only ring. So where they are
+    under half their nominal width, they are joined to half their height.
     """
     first_rows = np.arange(0, grid.rows, block)
     if grid.is_polar:
         return np.full(len(first_rows), block)
     lat, _ = grid.lat_lon(np.minimum(first_rows + (block - 1) / 2, grid.rows - 1), np.zeros(1))
     column_km = 2 * math.pi * EARTH_RADIUS_KM * np.cos(np.radians(lat)) / grid.columns
-    return np.maximum(np.ceil(block * grid.cell_km / 2 / column_km), block).astype(int)
+    row_km = grid.cell_km if grid.is_geographic else grid.cell_km**2 / column_km
+    joined = np.ceil(block * row_km / 2 / column_km)
+    return np.where(column_km < grid.cell_km / 2, joined, block).astype(int)
 
 
 def refine(raster: TrackRaster, frame: TrackFrame, extent: Extent, grid: Grid, block: int) -> RetrievalCells:
