@@ -2,6 +2,7 @@
 
 import hashlib
 import sys
+import threading
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -13,19 +14,21 @@ from numba.core import event
 # Sums may be reordered so that they vectorise, but NaN keeps its meaning.
 _FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
 _modules_with_compiled_code = {"tbcore.simd"}
+_choosing_a_folder = threading.Lock()
 
 
 def compiled(function: Callable[..., Any]) -> Any:
     """For a function that Python calls."""
     config: Any = numba.config
     # numba misses a change in a function called from another file, so the folder's name covers those files.
-    chosen = config.CACHE_DIR
-    base = Path(chosen) if chosen else Path(function.__code__.co_filename).parent / "__pycache__"
-    config.CACHE_DIR = str(base / _source_stamp(function.__module__))
-    try:
-        return _jit(function, cache=True, nogil=True, _nrt=True)
-    finally:
-        config.CACHE_DIR = chosen
+    with _choosing_a_folder:
+        chosen = config.CACHE_DIR
+        base = Path(chosen) if chosen else Path(function.__code__.co_filename).parent / "__pycache__"
+        config.CACHE_DIR = str(base / _source_stamp(function.__module__))
+        try:
+            return _jit(function, cache=True, nogil=True, _nrt=True)
+        finally:
+            config.CACHE_DIR = chosen
 
 
 def nested(function: Callable[..., Any]) -> Any:

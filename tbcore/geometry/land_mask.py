@@ -1,5 +1,6 @@
 """The built-in land and water mask: GSHHG shorelines, with lakes, on 30 arc-second pixels."""
 
+import zipfile
 from functools import cache
 from pathlib import Path
 
@@ -13,8 +14,11 @@ PIXELS_PER_DEGREE = 120
 @cache
 def packed_land() -> np.ndarray:
     """One bit per pixel, set on land. Rows start at 90° N; columns at 180° W, highest bit first."""
-    with np.load(MASK_FILE) as stored:
-        return stored["land"]
+    # np.load would inflate it in small pieces, each of which waits for the interpreter's lock.
+    with zipfile.ZipFile(MASK_FILE) as archive:
+        stored = archive.read("land.npy")
+    rows, width = 180 * PIXELS_PER_DEGREE, 360 * PIXELS_PER_DEGREE // 8
+    return np.frombuffer(stored, np.uint8, offset=len(stored) - rows * width).reshape(rows, width)
 
 
 def is_land(lat: np.ndarray, lon: np.ndarray) -> np.ndarray:

@@ -34,6 +34,7 @@ class Partition:
     def from_planes(
         cls, classes: tuple[str, ...], planes: np.ndarray, north: float, west: float, pixels_per_degree: float
     ) -> "Partition":
+        planes.flags.writeable = False  # as the built-in mask is, so that one compiled version serves both
         blocks = _block_classes(planes)
         return cls(classes, ClassRaster(planes, blocks, float(north), float(west), float(pixels_per_degree)))
 

@@ -26,9 +26,7 @@ def compare(size, width):
             lambda: cholesky_banded(lapack_band, lower=True, check_finite=False),
         )
     )
-    print(
-        f"size {size}, band {width}: ours {ours:.2f} ms, LAPACK {lapack:.2f} ms, ratio {ours / lapack:.2f}"
-    )
+    print(f"size {size}, band {width}: ours {ours:.2f} ms, LAPACK {lapack:.2f} ms, ratio {ours / lapack:.2f}")
 
 
 if __name__ == "__main__":

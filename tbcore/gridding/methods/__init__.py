@@ -39,7 +39,7 @@ class Method:
 
 PARAMETERS = {
     "coast_error": Parameter(
-        float, 0, 20, "stat: least error of the coastline in km; raised where the data ask.  [default: 0.3]"
+        float, 0, 20, "stat: least error of the coastline in km; raised where the data ask.  [default: 0.2]"
     ),
     "noise": Parameter(
         float, 0.01, 50, "stat-cells, backus-gilbert, landweber*: noise in K.  [default: from the NEDT]"
