@@ -17,6 +17,8 @@ _SHARE_ERROR_KM = 0.15
 _FINE_VARIANCE = 0.008
 _MOST_FINE_RATIO, _MOST_FINE_K2 = 1.0, 0.7
 _FEW_FREEDOMS = 10.0
+# The prior lets a field vary more at its edge than inside, as the ground does not. Calibrated likewise.
+_AT_THE_COAST = 0.85
 
 
 class TileCells(NamedTuple):
@@ -165,7 +167,8 @@ def cell_means(
             between += at_nodes - total(probes * probes)
             # A part of a cell is usually a strip, which spans more ground than its area suggests.
             averaging = (1 + 2 * math.sqrt(share) * cell_area_km2 / lattice.spacing_km**2) ** 2
-            probes, unresolved = probes * math.sqrt(inflation[own]), inflation[own] * between / averaging
+            scale = inflation[own] * (_AT_THE_COAST if share < 1 else 1.0)
+            probes, unresolved = probes * math.sqrt(scale), scale * between / averaging
             variance = total(probes * probes) + unresolved
             for other in range(classes):
                 variance += part_means[other] ** 2
