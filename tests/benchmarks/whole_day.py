@@ -21,6 +21,8 @@ from tbcore.threads import available_cores
 from tests.support.services import BIN
 
 DAY = date(2024, 6, 2)
+# The same tasks on the same files with almost no science, so that a noisy machine cannot hide their cost.
+LIGHT = {"method": "bucket", "channels": "6.9H"}
 CONTEXT = multiprocessing.get_context("spawn")
 
 
@@ -42,11 +44,11 @@ def grid(settings, folder, path):
     from tbcore.products.work_file import write_work_file
     from tbcore.readers.detect import read_granule
 
-    write_work_file(grid_swath(read_granule(path), settings), folder / path.name)
+    write_work_file(grid_swath(read_granule(path, settings.channels), settings), folder / path.name)
     return folder / path.name
 
 
-def plain_day(source, folder, workers, gridding_seconds, processes=False):
+def plain_day(source, folder, workers, gridding_seconds, chosen, processes=False):
     from tbcore.archive.day_files import Draft, draw_quicklooks
     from tbcore.gridding.composite import composite
     from tbcore.gridding.settings import GridSettings
@@ -54,7 +56,7 @@ def plain_day(source, folder, workers, gridding_seconds, processes=False):
     from tbcore.products.work_file import read_work_file
     from tbcore.retrievals.api import retrieve_file
 
-    settings, started = GridSettings.from_options("amsr2"), time.perf_counter()
+    settings, started = GridSettings.from_options("amsr2", **chosen), time.perf_counter()
     with ProcessPoolExecutor(workers, CONTEXT) if processes else ThreadPoolExecutor(workers) as pool:
         kept = list(pool.map(partial(grid, settings, folder), sorted(source.glob("*.h5"))))
     gridding_seconds.value = time.perf_counter() - started
@@ -63,8 +65,8 @@ def plain_day(source, folder, workers, gridding_seconds, processes=False):
         if day := composite(granules, settings, DAY, direction):
             tb, land = folder / f"tb_{direction}.nc", folder / f"land_{direction}.nc"
             write_gridded(day, tb, workers)
-            retrieve_file(tb, land)
-            draw_quicklooks([Draft(tb, "tb", "", ""), Draft(land, "land", "", "")])
+            retrieved = [Draft(land, "land", "", "")] if retrieve_file(tb, land) else []
+            draw_quicklooks([Draft(tb, "tb", "", ""), *retrieved])
 
 
 def watch(pid):
@@ -89,8 +91,9 @@ def apart(function, *arguments):
     return usage
 
 
-def daily(source, dest, workers):
+def daily(source, dest, workers, chosen):
     options = f"--sensor amsr2 --date {DAY} --workers {workers}".split()
+    options += [f"--{name}={value}" for name, value in chosen.items()]
     with subprocess.Popen([BIN / "tbgrid", "daily", *options, "--source", source, "--dest", dest]) as process:
         usage = watch(process.pid)
     assert process.returncode == 0
@@ -108,7 +111,9 @@ def main():
     parser.add_argument("--source", type=Path, help="a folder that keeps the simulated granules between runs")
     parser.add_argument("--daily-only", action="store_true", help="leave out the run without Prefect")
     parser.add_argument("--processes", action="store_true", help="also time the plain run on a process pool")
+    parser.add_argument("--light", action="store_true", help="one channel by bucket")
     options = parser.parse_args()
+    chosen = LIGHT if options.light else {}
     with tempfile.TemporaryDirectory() as name:
         folder, workers = Path(name), options.workers
         source, dest = options.source or folder / "source", folder / "dest"
@@ -118,11 +123,11 @@ def main():
         apart(warm_up, source)
         runs, gridding = {}, CONTEXT.Value("d")
         if options.processes:
-            runs["in processes"] = apart(plain_day, source, folder, workers, gridding, True)
+            runs["in processes"] = apart(plain_day, source, folder, workers, gridding, chosen, True)
         if not options.daily_only:
-            runs["plain functions"] = apart(plain_day, source, folder, workers, gridding)
-        runs["tbgrid daily"] = daily(source, dest, workers)
-        runs["tbgrid daily again"] = daily(source, dest, workers)
+            runs["plain functions"] = apart(plain_day, source, folder, workers, gridding, chosen)
+        runs["tbgrid daily"] = daily(source, dest, workers, chosen)
+        runs["tbgrid daily again"] = daily(source, dest, workers, chosen)
 
         granules = list(source.glob("*.h5"))
         print(f"{len(granules)} simulated granules ({megabytes(granules)}), {workers} worker(s)")
