@@ -2,13 +2,13 @@
 
 import datetime
 import logging
-import time
 from pathlib import Path
 
 from prefect import flow
 
 from flows.narration import announce
 from flows.reports import notices
+from flows.time_left import TimeLeft
 from flows.workers import Workers, open_workers
 from tasks import monitoring
 from tasks.baseline import fit_table, fit_tile, plan_baseline, write_baseline
@@ -40,11 +40,11 @@ def baseline(
     scheduler: str | None = None,
     workers: int | None = None,
     surface_class: str | None = None,
-    thresholds: dict[str, float | str] | None = None,
+    thresholds: dict[str, float | str] | list[str] | None = None,
 ) -> BaselineSummary:
     """Fit what changes slowly at each place, from a table's series or a destination's temperatures."""
     check_origin(table, dest, sensor)
-    output, limits = BaselineOutput.named(out), Thresholds.from_options(thresholds or {})
+    output, limits = BaselineOutput.named(out), Thresholds.from_options(thresholds)
     if table is not None:
         summary = fit_table(table, output, limits)
     else:
@@ -60,15 +60,14 @@ def baseline(
 def _fit_tiles(fit: BaselineFit, workers: Workers) -> None:
     """Each tile is kept as it arrives, so that a run that is cut short can be resumed."""
     every = fit.tiles()
-    tiles = [tile for tile in every if fit.kept(tile) is None]
+    tiles = {number: tile for number, tile in enumerate(every) if fit.kept(tile) is None}
     if len(tiles) < len(every):
         announce(notices, f"resuming: {len(every) - len(tiles)} of {len(every)} tiles are already fitted")
-    futures = [workers.submit(fit_tile, len(tiles), fit=fit, number=every.index(tile)) for tile in tiles]
-    bar, started = monitoring.ProgressBar(), time.monotonic()
-    for done, (tile, future) in enumerate(zip(tiles, futures, strict=True), 1):
+    futures = [workers.submit(fit_tile, len(tiles), fit=fit, number=number) for number in tiles]
+    bar, left = monitoring.ProgressBar(), TimeLeft()
+    for done, (tile, future) in enumerate(zip(tiles.values(), futures, strict=True), 1):
         fit.keep(tile, future.result())
         text = f"fitted {done} of {len(tiles)} tiles from {len(fit.files)} files"
-        if left := round((time.monotonic() - started) / done * (len(tiles) - done)):
-            text += f", about {datetime.timedelta(seconds=left)} left"
+        text += left.phrase(done, len(tiles) - done)
         announce(notices, text)
         bar.show(done / len(tiles), text)

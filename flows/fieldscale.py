@@ -5,7 +5,7 @@ from pathlib import Path
 from prefect import flow, get_run_logger
 
 from tasks.fieldscale import deconvolve, disaggregate, retrieve_from_sar
-from tbcore.fieldscale.summary import Summary
+from tbcore.summary import Summary
 
 File = str | Path
 # Far longer than the largest input takes; it only ends a run that hangs.

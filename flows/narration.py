@@ -2,14 +2,14 @@
 
 import logging
 import threading
-import time
-from datetime import date, timedelta
+from datetime import date
 
 from prefect import get_run_logger
 from prefect.runtime import flow_run
 
 from flows.reports import notices, results
 from flows.request import Request
+from flows.time_left import TimeLeft
 from tasks import monitoring
 from tbcore.production.inventory import Inventory
 from tbcore.production.record import MISSING
@@ -29,7 +29,8 @@ class Narrator:
         """Begins with what is amiss with the source."""
         self._sensor, self._days = request.job.sensor, len(request.days(inventory))
         self._done = self._made = 0
-        self._started = time.monotonic()
+        self._days_to_make = set(inventory.days(empty_too=False))
+        self._left = TimeLeft()
         self._bar = monitoring.ProgressBar()
         self._warned: set[str] = set()
         self._unproved = request.job.store if scheme_of(request.job.dest) else None
@@ -89,11 +90,10 @@ class Narrator:
     def _show_progress(self, report: DayReport) -> None:
         """An empty or finished day costs nothing, so the time left is judged by those that were made."""
         self._done += 1
+        self._days_to_make.discard(report.date)
         self._made += report.changed and report.granules > 0
         if self._days > 1 and self._made and (report.changed or self._done == self._days):
             text = f"{self._done:,} of {count(self._days, 'day')} done"
-            if self._done < self._days:
-                left = (time.monotonic() - self._started) / self._made * (self._days - self._done)
-                text += f", about {timedelta(seconds=round(left))} left"
+            text += self._left.phrase(self._made, len(self._days_to_make))
             announce(notices, text)
             self._bar.show(self._done / self._days, text)

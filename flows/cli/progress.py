@@ -4,7 +4,8 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from datetime import timedelta
+
+from flows.time_left import TimeLeft
 
 _LOG_INTERVAL_S = 10
 
@@ -25,14 +26,13 @@ def progress_bar(description: str) -> Iterator[Callable[[float], None]]:
 
 
 def _line_reporter(description: str) -> Callable[[float], None]:
-    started = reported = time.monotonic()
+    reported, left = time.monotonic(), TimeLeft()
 
     def report(done: float) -> None:
         nonlocal reported
         now = time.monotonic()
         if now - reported >= _LOG_INTERVAL_S and 0 < done < 1:
             reported = now
-            left = timedelta(seconds=round((now - started) * (1 - done) / done))
-            print(f"{description}: {done:.0%}, about {left} left", file=sys.stderr, flush=True)
+            print(f"{description}: {done:.0%}{left.phrase(done, 1 - done)}", file=sys.stderr, flush=True)
 
     return report

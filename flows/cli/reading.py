@@ -10,7 +10,7 @@ from flows.cli.options import _together
 from flows.cli.progress import progress_bar
 from flows.cli.summary import report
 from tbcore.errors import ResultWarning
-from tbcore.fieldscale.summary import Summary
+from tbcore.summary import Summary
 
 
 def destination_options(required: bool) -> Callable[[Any], Any]:

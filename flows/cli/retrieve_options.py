@@ -6,21 +6,11 @@ from typing import Any
 
 import click
 
-
-def _named_values(context: click.Context, option: click.Parameter, texts: tuple[str, ...]) -> dict[str, str]:
-    return dict(text.partition("=")[::2] for text in texts)
-
-
 class_option = click.option(
     "--class", "surface_class", metavar="NAME", help="One class of your partition.  [default: land]"
 )
 threshold_option = click.option(
-    "--threshold",
-    "thresholds",
-    metavar="NAME=VALUE",
-    multiple=True,
-    callback=_named_values,
-    help="A mask's threshold; repeatable.",
+    "--threshold", "thresholds", metavar="NAME=VALUE", multiple=True, help="A mask's threshold; repeatable."
 )
 ancillary_option = partial(
     click.option, "--ancillary", metavar="FILE_OR_SOURCE", help="Temperature, vegetation and soil data."

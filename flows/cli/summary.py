@@ -2,7 +2,7 @@
 
 import click
 
-from tbcore.fieldscale.summary import Summary
+from tbcore.summary import Summary
 
 
 def report(summary: Summary) -> int:

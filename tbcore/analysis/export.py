@@ -17,7 +17,6 @@ from tbcore.analysis.periods import MEANS
 from tbcore.analysis.published import Day
 from tbcore.analysis.stack import Stack, file_stack, some_of, stack_for
 from tbcore.errors import InputError, choose
-from tbcore.fieldscale.summary import Summary
 from tbcore.files import PathLike, atomic_output, check_output
 from tbcore.geometry.box import Box
 from tbcore.geometry.extent import covered_box
@@ -27,6 +26,7 @@ from tbcore.products.geotiff import Band, cog_writer
 from tbcore.products.gridded_layout import spatial_coverage
 from tbcore.products.land import RETRIEVED_VARIABLES
 from tbcore.storage.addresses import scheme_of
+from tbcore.summary import Summary
 
 MAX_BANDS = 4000
 _GEOTIFF, _NETCDF, _ZARR = (".tif", ".tiff"), (".nc", ".nc4"), (".zarr",)

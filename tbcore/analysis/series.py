@@ -10,9 +10,9 @@ from tbcore.analysis.places import Places, read_places
 from tbcore.analysis.published import Day
 from tbcore.analysis.stack import Stack, some_of, stack_for
 from tbcore.errors import InputError
-from tbcore.fieldscale.summary import Summary
 from tbcore.files import PathLike
 from tbcore.retrievals.quality import Quality
+from tbcore.summary import Summary
 from tbcore.tables import check_table_output, write_table
 
 MAX_VALUES = 200_000_000  # places times passes times columns

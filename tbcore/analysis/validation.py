@@ -19,10 +19,10 @@ from tbcore.analysis.series import iso_times, series
 from tbcore.analysis.stack import Stack, published_stack, some_of
 from tbcore.analysis.stations import Probes, read_probe_table
 from tbcore.errors import InputError
-from tbcore.fieldscale.summary import Summary
 from tbcore.files import PathLike, check_input, check_output
 from tbcore.production.record import RETRIEVALS
 from tbcore.retrievals.quality import Quality
+from tbcore.summary import Summary
 from tbcore.tables import write_table
 
 WINDOW_MINUTES = 60

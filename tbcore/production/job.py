@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
@@ -18,6 +18,7 @@ from tbcore.production.destination import product_name
 from tbcore.production.enhancements import parse_enhancements
 from tbcore.production.record import TEMPERATURES
 from tbcore.production.regions import Region, parse_regions
+from tbcore.retrievals.screening import ChosenThresholds
 from tbcore.sensors import CHANNELS, Channel, parse_channel
 from tbcore.sources.granules import sensor_key
 from tbcore.sources.local_copies import local_file
@@ -42,7 +43,7 @@ class RetrievalOptions:
     sharpen: bool
     snow_class: str | None
     surface_class: str | None
-    thresholds: Mapping[str, float | str]
+    thresholds: ChosenThresholds
 
     def local(self) -> dict[str, Any]:
         """As keyword arguments, with the files where this machine can read them."""
@@ -87,7 +88,7 @@ class Job:
         sharpen: bool = False,
         snow_class: str | None = None,
         surface_class: str | None = None,
-        thresholds: Mapping[str, float | str] | Sequence[str] | None = None,
+        thresholds: ChosenThresholds = None,
         enhance: str | Sequence[str] | None = None,
         **gridding: Any,
     ) -> "Job":
@@ -105,8 +106,6 @@ class Job:
         if ancillary is not None:
             check_ancillary(absolute(ancillary))
         _check_class(surface_class, settings)
-        if not isinstance(thresholds, Mapping):
-            thresholds = dict(text.partition("=")[::2] for text in thresholds or ())
         retrieving = RetrievalOptions(
             algorithm=algorithm and ",".join(algorithm.casefold().replace(",", " ").split()),
             model=tuple(map(absolute, model or ())),

@@ -1,6 +1,7 @@
 """The baseline file: what changes slowly at each place, on a grid or for a list of places."""
 
 from collections.abc import Iterable, Mapping
+from contextlib import AbstractContextManager, closing, nullcontext
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -168,3 +169,7 @@ def _in_space_km(lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
     north, east = np.radians(lat), np.radians(lon)
     unit = np.stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)], axis=-1)
     return np.asarray(np.degrees(KM_PER_DEGREE) * unit)
+
+
+def open_baseline(path: Path | None) -> AbstractContextManager[Baseline | None]:
+    return nullcontext() if path is None else closing(Baseline(path))

@@ -1,6 +1,6 @@
 """Checks a user's choice of algorithms and models, and describes it for the record."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict
 from functools import lru_cache
 from pathlib import Path
@@ -11,7 +11,7 @@ from tbcore.files import PathLike, check_input, sha256_of
 from tbcore.networks.model_file import read_model, shipped_path
 from tbcore.retrievals.algorithms import ALGORITHMS, MULTITEMPORAL
 from tbcore.retrievals.methods.hydroalgo.inputs import INPUTS, networks_of
-from tbcore.retrievals.screening import Thresholds
+from tbcore.retrievals.screening import ChosenThresholds, Thresholds
 from tbcore.retrievals.settings import RETRIEVAL_VERSION, RetrievalSettings
 from tbcore.retrievals.snow import SNOW_CLASSES
 
@@ -20,7 +20,7 @@ def settings_from_options(
     algorithm: str | Sequence[str] | None = None,
     model: Sequence[PathLike] | None = (),
     *,
-    thresholds: Mapping[str, float | str] | None = None,
+    thresholds: ChosenThresholds = None,
     snow_class: str | None = None,
     sharpen: bool = False,
     indices: bool = False,
@@ -54,7 +54,7 @@ def settings_from_options(
         algorithms=algorithms,
         models=users_models,
         model_checksums=checksums,
-        thresholds=Thresholds.from_options(thresholds or {}),
+        thresholds=Thresholds.from_options(thresholds),
         snow_class=choose("--snow-class", snow_class or RetrievalSettings.snow_class, SNOW_CLASSES),
         sharpen=sharpen,
         indices=indices,

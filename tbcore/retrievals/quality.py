@@ -36,3 +36,7 @@ def quality_of(variable: str, estimate: Estimate, shared_flags: np.ndarray) -> n
     """``shared_flags`` are those of the observation, which bear on every variable."""
     doubtful = ((estimate.flags | shared_flags) & np.int32(_DOUBTS[variable]) != 0) | estimate.doubtful
     return np.where(np.isnan(estimate.value), Quality.NO_VALUE, doubtful).astype(np.int8)
+
+
+def missing_value(variable: str) -> float:
+    return Quality.NO_VALUE if variable.endswith("_quality") else np.nan

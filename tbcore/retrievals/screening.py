@@ -1,7 +1,7 @@
 """Finds snow, ice sheets, frozen ground, rain and interference, for the algorithms of C to Ka band."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
@@ -23,6 +23,8 @@ _SUMMER_DAYS = (151, -108)  # from the new year
 _FROST_DAYS = (-61, 90)  # November to March, when the deserts of middle latitudes do freeze
 # Release 1's threshold, which applies to twice the polarisation index.
 _FORMER_NAMES = {"dense_polarisation_index": ("dense_canopy_index", 0.5)}
+
+ChosenThresholds = Mapping[str, float | str] | Sequence[str] | None  # by name, or as NAME=VALUE
 
 
 @dataclass(frozen=True)
@@ -51,9 +53,11 @@ class Thresholds:
     desert_latitude: float = 35.0
 
     @classmethod
-    def from_options(cls, chosen: Mapping[str, float | str]) -> "Thresholds":
+    def from_options(cls, chosen: ChosenThresholds) -> "Thresholds":
+        texts = [chosen] if isinstance(chosen, str) else chosen or ()
+        pairs = chosen.items() if isinstance(chosen, Mapping) else [t.partition("=")[::2] for t in texts]
         values = {}
-        for name, value in chosen.items():
+        for name, value in pairs:
             spelling = name.strip().casefold().replace("-", "_")
             spelling, factor = _FORMER_NAMES.get(spelling, (spelling, 1))
             known = choose("--threshold", spelling, [field.name for field in fields(cls)])
@@ -73,6 +77,8 @@ class Screen:
     snow: np.ndarray
     rain: np.ndarray
     frozen: np.ndarray
+    barren_fraction: np.ndarray  # by the land cover; every rule for sand and rock starts from it
+    least_snow_index: np.ndarray  # in K
     bare: np.ndarray  # a desert or wet soil, which look frozen when they are not
     cold_bare: np.ndarray  # bare, and cold enough to be called frozen
     warm_below: np.ndarray  # whatever scatters here lies over ground too warm for snow
@@ -104,10 +110,15 @@ def screen(pixels: Pixels, limits: Thresholds) -> Screen:
     in_ku = _ku_stands_out(pixels, limits.interference_ku) & ~ice_aloft & ~land_ice
     pixels = with_ku_interpolated(pixels, in_ku)
     warm_below = _is_warm_below(pixels, limits)
-    snow, rain = (found & ~land_ice for found in _scatterers(pixels, limits, ice_aloft, warm_below))
+    barren_fraction = cover_fraction([BARREN], pixels.lat, pixels.lon)
+    barren = barren_fraction >= _MOSTLY
+    least_snow_index = _least_snow_index(pixels, limits, barren)
+    snow, rain = (
+        found & ~land_ice for found in _scatterers(pixels, limits, least_snow_index, ice_aloft, warm_below)
+    )
     in_ku &= ~rain
     cold = (pixels["KaV"] < limits.frozen_ka) & ~rain
-    bare = _is_desert_or_wet(pixels, limits) & ~land_ice
+    bare = _is_desert_or_wet(pixels, limits, barren) & ~land_ice
     cold_bare = cold & bare & ~snow
     # Snow too makes the spectrum fall, so it hides all but strong interference at C and X band.
     scatters = snow | land_ice
@@ -127,6 +138,8 @@ def screen(pixels: Pixels, limits: Thresholds) -> Screen:
         snow=snow,
         rain=rain,
         frozen=cold & ~cold_bare,
+        barren_fraction=barren_fraction,
+        least_snow_index=least_snow_index,
         bare=bare,
         cold_bare=cold_bare,
         warm_below=warm_below,
@@ -156,15 +169,10 @@ def with_ku_interpolated(pixels: Pixels, where: np.ndarray) -> Pixels:
     )
 
 
-def least_snow_index(pixels: Pixels, limits: Thresholds) -> np.ndarray:
+def _least_snow_index(pixels: Pixels, limits: Thresholds, barren: np.ndarray) -> np.ndarray:
     """Twice the usual in a mild desert, since dry sand and rock scatter a little too."""
     mild = (np.abs(pixels.lat) <= limits.desert_latitude) & (pixels["KaV"] >= limits.frozen_bare_ka)
-    mild[mild] = _is_barren(pixels.take(mild))
-    return limits.snow_index * np.where(mild, 2, 1)
-
-
-def _is_barren(pixels: Pixels) -> np.ndarray:
-    return cover_fraction([BARREN], pixels.lat, pixels.lon) >= _MOSTLY
+    return limits.snow_index * np.where(mild & barren, 2, 1)
 
 
 def _is_land_ice(pixels: Pixels) -> np.ndarray:
@@ -192,12 +200,16 @@ def _has_ice_aloft(pixels: Pixels, limits: Thresholds) -> np.ndarray:
 
 
 def _scatterers(
-    pixels: Pixels, limits: Thresholds, ice_aloft: np.ndarray, warm_below: np.ndarray
+    pixels: Pixels,
+    limits: Thresholds,
+    least_snow_index: np.ndarray,
+    ice_aloft: np.ndarray,
+    warm_below: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Snow and rain both lower the higher frequencies; only rain does so over a warm surface."""
     index = scattering_index(pixels)
     warm = (pixels["KuV"] > limits.snow_ku_max) | (pixels["KaV"] > limits.snow_ka_max)
-    like_snow = (index >= least_snow_index(pixels, limits)) & ~warm
+    like_snow = (index >= least_snow_index) & ~warm
     rain = ice_aloft | (warm & (index >= limits.rain_index)) | (like_snow & warm_below)
     return like_snow & ~rain, rain
 
@@ -212,7 +224,7 @@ def _is_warm_below(pixels: Pixels, limits: Thresholds) -> np.ndarray:
     return too_warm | (pixels["KV"] >= 165 + 0.49 * pixels["WV"])  # the line of Grody 1991, in K
 
 
-def _is_desert_or_wet(pixels: Pixels, limits: Thresholds) -> np.ndarray:
+def _is_desert_or_wet(pixels: Pixels, limits: Thresholds, barren: np.ndarray) -> np.ndarray:
     # Ku band decides, for its sharp and clean footprint.
     difference = pixels["KuV"] - pixels["KuH"]
     for band in ("X", "C"):
@@ -221,16 +233,16 @@ def _is_desert_or_wet(pixels: Pixels, limits: Thresholds) -> np.ndarray:
     bare = (difference >= limits.bare_polarisation) & ~(lat > limits.bare_latitude)
     mild = ~(pixels["KaV"] < limits.frozen_bare_ka)
     # Frozen grassland and tundra have the spectrum of a desert at night; only the place tells them apart.
-    barren = cover_fraction([BARREN, OPEN_SHRUBLAND], pixels.lat, pixels.lon)
+    arid = cover_fraction([BARREN, OPEN_SHRUBLAND], pixels.lat, pixels.lon)
     days = days_from_new_year(pixels.time, pixels.lat)
-    thawed = (barren >= _MOSTLY) & ((days < _FROST_DAYS[0]) | (days > _FROST_DAYS[1]))
-    desert = mild & ~(barren < _MOSTLY) & (thawed | ~(lat > limits.desert_latitude))
+    thawed = (arid >= _MOSTLY) & ((days < _FROST_DAYS[0]) | (days > _FROST_DAYS[1]))
+    desert = mild & ~(arid < _MOSTLY) & (thawed | ~(lat > limits.desert_latitude))
     wet = (pixels["KaV"] - pixels["KuV"] > limits.liquid_water_rise) | (
         mild & (pixels["KaV"] - pixels["XV"] > limits.liquid_water_rise)
     )
-    rock = _is_barren(pixels)  # too rough to show its polarisation
+    rock = barren & desert  # too rough to show its polarisation
     # Water hardly lowers 89 GHz, which so shows the warmth of wet ground and of land among lakes.
-    return (bare & (desert | wet)) | (rock & desert) | (pixels["WV"] > limits.frozen_w)
+    return (bare & (desert | wet)) | rock | (pixels["WV"] > limits.frozen_w)
 
 
 def _exceeds(pixels: Pixels, band: str, higher: str, limit: float | np.ndarray) -> np.ndarray:

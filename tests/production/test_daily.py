@@ -5,7 +5,9 @@ import os
 import shutil
 import time
 import weakref
+from itertools import chain, repeat
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pystac
@@ -306,9 +308,12 @@ def test_a_backfill_tells_the_time_left_and_each_warning_once(site, monkeypatch)
     monkeypatch.setattr(GriddedGranule, "summary", lambda self: summary(self) | {"warnings": ["too noisy"]})
     for day in ("02", "03"):
         write_swath(site.source / f"{day}.nc", start=f"2024-06-{day}T12:00")
-    told = site.run("backfill", "--start", DAY, "--end", "2024-06-03").err
+    clock = chain([0], repeat(60))
+    monkeypatch.setattr("flows.time_left.time", SimpleNamespace(monotonic=lambda: next(clock)))
+    told = site.run("backfill", "--start", DAY, "--end", "2024-06-06").err
     assert told.count("too noisy") == 1
-    assert "1 of 2 days done, about 0:" in told
+    assert "1 of 5 days done, about 0:01:00 left" in told  # only one of the other four has a granule
+    assert "2 of 5 days done\n" in told
 
 
 def test_old_work_files_are_pruned_and_their_days_stay_current(site):

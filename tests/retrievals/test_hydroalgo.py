@@ -96,8 +96,9 @@ def test_interference_falls_back_to_7_ghz_and_then_to_x_band(retrieve_row, algor
         assert result.soil_moisture == pytest.approx(expected, abs=tolerance)
 
 
-def test_a_threshold_can_be_moved(retrieve_row):
-    assert retrieve_row(SNOW, thresholds={"snow_index": 25}).snow_depth == 0
+@pytest.mark.parametrize("chosen", [{"snow_index": 25}, ["rain_index=8", "snow_index=25"], "snow_index=25"])
+def test_a_threshold_can_be_moved(retrieve_row, chosen):
+    assert retrieve_row(SNOW, thresholds=chosen).snow_depth == 0
 
 
 def test_more_scattering_is_more_snow(retrieve_row):

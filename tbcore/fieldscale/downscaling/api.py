@@ -20,11 +20,11 @@ from tbcore.fieldscale.downscaling.inputs import (
     read_predictors,
     read_training,
 )
-from tbcore.fieldscale.summary import Summary
 from tbcore.files import PathLike
 from tbcore.netcdf.conventions import FORMAT_VERSION, check_format_version, derived_attributes
 from tbcore.rasters.reading import open_raster
 from tbcore.rasters.writing import check_raster_output, flag_attributes, provenance, raster_writer
+from tbcore.summary import Summary
 
 # Raise it when a change alters the values, so that `daily` remakes its regions.
 DOWNSCALING_VERSION = 1

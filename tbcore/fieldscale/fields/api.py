@@ -14,9 +14,9 @@ from tbcore.errors import InputError, choose
 from tbcore.fieldscale.fields.beam import AirborneBeam, gaussian_fractions
 from tbcore.fieldscale.fields.inputs import field_classes, on_one_plane, read_fields, read_postings
 from tbcore.fieldscale.fields.methods import METHODS, MIN_COVERAGE, field_temperatures
-from tbcore.fieldscale.summary import Summary
 from tbcore.files import PathLike, atomic_output, check_output
 from tbcore.geometry.polygons import Polygons
+from tbcore.summary import Summary
 from tbcore.tables import write_table
 from tbcore.version import __version__
 

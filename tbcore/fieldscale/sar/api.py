@@ -12,7 +12,6 @@ from tbcore.errors import InputError, choose
 from tbcore.fieldscale.sar.inputs import check_unit, read_column, stored_name, without_fill
 from tbcore.fieldscale.sar.products import PRODUCTS
 from tbcore.fieldscale.sar.retrieval import FLAGS, WET_SNOW_DB, Retrieval
-from tbcore.fieldscale.summary import Summary
 from tbcore.files import PathLike
 from tbcore.netcdf.conventions import derived_attributes
 from tbcore.networks.model_file import read_model, shipped_path
@@ -20,6 +19,7 @@ from tbcore.networks.network import Model
 from tbcore.rasters.grid import Window
 from tbcore.rasters.reading import Raster, open_raster
 from tbcore.rasters.writing import check_raster_output, flag_attributes, provenance, raster_writer
+from tbcore.summary import Summary
 from tbcore.tables import check_table_output, is_table, read_table, write_table
 from tbcore.tables.columns import our_unit
 from tbcore.units import UNCHANGED, Conversion

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from tbcore.emission.tau_omega import TYPICAL_LAND, transmissivity
-from tbcore.retrievals.cover_map import BARREN, FORESTS, cover_fraction, cover_mean
+from tbcore.retrievals.cover_map import BARREN, FORESTS, cover_mean
 from tbcore.retrievals.flags import Flag
 from tbcore.retrievals.land_cover import DEFAULT_CLAY
 from tbcore.retrievals.methods import lprm
@@ -50,7 +50,7 @@ def retrieve(pixels: Pixels, screen: Screen, settings: RetrievalSettings) -> dic
     weight = _PRIOR_ERROR**2 / (_PRIOR_ERROR**2 + error**2)
     usual = np.nan_to_num(cover_mean(_USUAL_MOISTURE, pixels.lat, pixels.lon), nan=_UNPLACED_MOISTURE)
     moisture = Estimate(
-        weight * _with_desert_soil(pixels, found) + (1 - weight) * usual,
+        weight * _with_desert_soil(pixels, screen, found) + (1 - weight) * usual,
         np.hypot(weight * found.moisture.uncertainty, np.interp(depth, _ERROR_DEPTHS, _ERRORS)),
         found.flags | Flag.DENSE_VEGETATION.where(found.dense),
         doubtful=weight < 0.5,
@@ -58,11 +58,11 @@ def retrieve(pixels: Pixels, screen: Screen, settings: RetrievalSettings) -> dic
     return {"soil_moisture": moisture, **lprm.plant_variables(found)}
 
 
-def _with_desert_soil(pixels: Pixels, found: lprm.Inversion) -> np.ndarray:
+def _with_desert_soil(pixels: Pixels, screen: Screen, found: lprm.Inversion) -> np.ndarray:
     """LPRM's moisture, inverted again where both the map and the observation show a desert."""
     bare = np.interp(found.optical_depth.value, _DESERT_OPTICAL_DEPTHS, (1, 0))
     rock = np.interp(pixels.index("Ka") / pixels.index("X"), _ROCK_POLARISATION_RATIOS, (0, 1))
-    desert = np.fmax(bare, rock) * cover_fraction([BARREN], pixels.lat, pixels.lon)
+    desert = np.fmax(bare, rock) * screen.barren_fraction
     moisture = found.moisture.value.copy()
     for band, here in (("C", found.by_c & (desert > 0)), ("X", ~found.by_c & (desert > 0))):
         part, share, loam = pixels.take(here), desert[here], TYPICAL_LAND[band].h

@@ -11,13 +11,7 @@ import numpy as np
 from tbcore.retrievals.cover_map import FORESTS, WOODY_SAVANNA, cover_fraction
 from tbcore.retrievals.methods.chang import CM_PER_K
 from tbcore.retrievals.pixels import Estimate, Pixels
-from tbcore.retrievals.screening import (
-    Screen,
-    Thresholds,
-    least_snow_index,
-    scattering_index,
-    with_ku_interpolated,
-)
+from tbcore.retrievals.screening import Screen, Thresholds, scattering_index, with_ku_interpolated
 from tbcore.retrievals.season import days_from_new_year
 from tbcore.retrievals.settings import RetrievalSettings
 from tbcore.retrievals.snow import THINNEST_SEEN_CM, snow_variables
@@ -111,7 +105,7 @@ def _growth(lat: np.ndarray, fit: Fit) -> np.ndarray:
 
 def _snow_signal(pixels: Pixels, screen: Screen, limits: Thresholds) -> np.ndarray:
     """Ku minus Ka band at V in K, which crusts and lakes disturb less than H; it fades to 0 at the masks."""
-    above_mask = scattering_index(pixels) - least_snow_index(pixels, limits)
+    above_mask = scattering_index(pixels) - screen.least_snow_index
     faint = np.minimum(above_mask + _FAINT_K, limits.frozen_ka - pixels["KaV"]) * ~screen.bare
     margin = np.minimum(np.maximum(above_mask, faint), limits.snow_ka_max - pixels["KaV"])
     signal = np.maximum(np.minimum(pixels["KuV"] - pixels["KaV"], 2 * margin), 0)

@@ -1,4 +1,4 @@
-"""What a field-scale job tells its caller, once its output is written."""
+"""What a command's job tells its caller, once its output is written."""
 
 from dataclasses import dataclass, field
 
