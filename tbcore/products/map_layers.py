@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import rasterio
 import xarray as xr
 from affine import Affine
 
@@ -60,6 +59,11 @@ class _Choice:
         maps = [name for name in numeric if len(set(dataset[name].dims) - {"time", "channel"}) >= 2]
         self._variable = self._pick_variable(maps)
         dataset = dataset.drop_vars([name for name in maps if name != self._variable])
+        if any(dataset[self._variable].sizes.get(axis, 1) > 1 for axis in ("time", "direction")):
+            raise InputError(
+                f"{self._path}: holds several maps of {self._variable}; "
+                "export one day with --pass, or a --mean all, or a GeoTIFF"
+            )
         if "channel" in dataset[self._variable].dims and "channel_name" in dataset:
             labels = list(dataset["channel_name"].values.astype(str))
             self._channel = self._pick_channel(labels)
@@ -73,14 +77,31 @@ class _Choice:
         check_format_version(self._path, raster.attrs.get("tbgrid_format_version", 1), FORMAT_VERSION)
         if math.prod(raster.grid.shape) > _MOST_PIXELS:
             raise InputError(f"{self._path}: is over the limit of {_MOST_PIXELS:,} pixels for a map")
-        name = self._pick_variable(list(raster.layers))
+        if self._attrs is None and "tbgrid_export" in raster.attrs:
+            band, name = self._pick_exported_band(raster)
+        else:
+            band = name = self._pick_variable(list(raster.layers))
         if self._asked_channel is not None and self._channel is None:
             raise InputError(f"--channel: {name} in {self._path} has no channels")
-        rows, columns = _occupied(raster, name)
-        values, grid = _thinned(raster, name, rows, columns)
-        stated = _band_tags(raster, name) if self._attrs is None else self._attrs
-        attrs = {"units": raster.layers[name].units} | stated
+        rows, columns = _occupied(raster, band)
+        values, grid = _thinned(raster, band, rows, columns)
+        stated = raster.layers[band].tags if self._attrs is None else self._attrs
+        attrs = {"units": raster.layers[band].units, **stated}
         return MapLayer(name, self._channel, values, grid, attrs, raster.attrs)
+
+    def _pick_exported_band(self, raster: Raster) -> tuple[str, str]:
+        """The band that is named in full, or else the variable's first; and the name of its variable."""
+        channels = {band: layer.tags.get("channel", "") for band, layer in raster.layers.items()}
+        variables = {band: band.split()[0].removesuffix(f"_{of.lower()}") for band, of in channels.items()}
+        if (asked := (self._variable or "").strip().lower()) in variables:
+            bands = [asked]
+        else:
+            variable = self._pick_variable(list(dict.fromkeys(variables.values())))
+            bands = [band for band in variables if variables[band] == variable]
+        if channels[bands[0]]:
+            self._channel = self._pick_channel([channels[band] for band in bands])
+            bands = [band for band in bands if channels[band] == self._channel]
+        return bands[0], variables[bands[0]]
 
     def _pick_variable(self, names: list[str]) -> str:
         if not names:
@@ -94,11 +115,6 @@ class _Choice:
             return next((label for label in _DEFAULT_CHANNELS if label in labels), labels[0])
         asked = parse_channel(self._asked_channel)
         return choose("--channel", f"{asked[0]}{asked[1]}" if asked else self._asked_channel, labels)
-
-
-def _band_tags(raster: Raster, name: str) -> dict[str, Any]:
-    with rasterio.open(raster.path.absolute(), driver="GTiff") as tiff:
-        return tiff.tags(list(raster.layers).index(name) + 1)
 
 
 def _in_hours(time: xr.DataArray) -> xr.DataArray:

@@ -33,6 +33,7 @@ _COLOURS = {
     r".*": "viridis",
 }
 _MOST_FLAG_CLASSES = 9
+_PASSES = {"A": "ascending", "D": "descending"}
 
 
 def draw_map(
@@ -134,9 +135,19 @@ def title_of(layer: MapLayer) -> str:
     notes = [
         str(about.get("sensor", "")).upper()[:40],
         layer.channel,
-        str(about.get("time_coverage_start", ""))[:10],
+        _period_of(layer),
+        _PASSES.get(str(layer.attrs.get("pass"))),
         "from SIMULATED data" if str(about.get("simulated")).casefold() == "true" else None,
         None if np.isfinite(layer.values).any() else "no values",
     ]
     heading = textwrap.fill(quantity[:1].upper() + quantity[1:], 70)
     return f"{heading}\n{' · '.join(filter(None, notes))}".strip()
+
+
+def _period_of(layer: MapLayer) -> str:
+    """A band of an export has its own. A file that ends at midnight does not cover the next day."""
+    start, end = (str(layer.file_attrs.get(f"time_coverage_{edge}", "")) for edge in ("start", "end"))
+    is_longer = start and end[:10] > start[:10] and "T00:00:00" not in end
+    period = str(layer.attrs.get("period", f"{start[:10]}/{end[:10]}" if is_longer else start[:10]))
+    is_mean = "time: mean" in str(layer.attrs.get("cell_methods"))
+    return "mean of " * bool(is_mean and period) + " to ".join(dict.fromkeys(period[:40].split("/")))

@@ -11,6 +11,8 @@ import rasterio
 import xarray as xr
 
 import tbcore
+from tbcore.products.map_layers import load_layer
+from tbcore.products.maps import title_of
 from tbcore.storage.s3 import S3Store
 from tests.support.conventions import convention_faults
 from tests.support.production import BANDS, write_swath
@@ -196,3 +198,18 @@ def test_a_point_on_s3_is_read_from_few_bytes(products, s3, monkeypatch):
     point = tbcore.open_products(s3, "amsr2").sel(y=45.1, x=10.6, method="nearest").load()
     assert point.soil_moisture[0, 0] == pytest.approx(moisture[179, 762])
     assert sum(lengths) < 0.05 * (products.scratch / "land_A.nc").stat().st_size
+
+
+def test_a_map_of_an_export_shows_the_band_asked_for_and_says_which(tbgrid, export, planted):
+    export("days.tif")
+    last = load_layer("days.tif", "soil_moisture 2024-06-03 A", None)
+    np.testing.assert_array_equal(last.values, planted[0][2, 0])
+    assert last.name == "soil_moisture" and "· 2024-06-03 · ascending" in title_of(last)
+    first = load_layer("days.tif", "soil_moisture", None)
+    np.testing.assert_array_equal(first.values, planted[0][0, 0])
+    assert "· 2024-05-31 · ascending" in title_of(first)
+    for name in ("mean.tif", "mean.nc"):
+        export(name, "--mean", "all")
+        assert "mean of 2024-05-31 to 2024-06-03" in title_of(load_layer(name, None, None))
+    export("days.nc")
+    assert "holds several maps of soil_moisture" in tbgrid("plot", "days.nc", "--out", "map.png").err
