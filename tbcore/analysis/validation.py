@@ -1,6 +1,7 @@
 """Published products against measurements on the ground: what ``tbgrid validate`` does."""
 
 import re
+import sys
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
@@ -152,7 +153,7 @@ def _draw(
     quantity = f"{attrs.get('long_name', variable)} ({pretty_units(attrs.get('units', ''))})"
     source, used = f"{stack.attrs.get('sensor', 'the product')}{stack.provenance}", set()
     for matches, scores in results:
-        name = re.sub(r"[^\w.-]+", "_", matches.station.id)[:50]
+        name = _as_file_name(matches.station.id)
         while name.casefold() in used:
             name += "_"
         used.add(name.casefold())
@@ -164,6 +165,11 @@ def _draw(
     (out / _MAP_NAME).unlink(missing_ok=True)
     if scored := [(matches, scores) for matches, scores in results if matches.is_enough]:
         draw_score_map(out / _MAP_NAME, scored, quantity, source)
+
+
+def _as_file_name(text: str) -> str:
+    encoding = sys.getfilesystemencoding()  # ASCII in some locales
+    return re.sub(r"[^\w.-]+", "_", text.encode(encoding, "replace").decode(encoding))[:50]
 
 
 def _remarks(matched: list[Matches], stack: Stack, probes: Probes, all_values: bool) -> list[str]:

@@ -138,3 +138,13 @@ def test_neither_the_season_nor_day_and_night_is_an_anomaly():
     found = anomalies(values, time, np.resize(["D", "A"], 730))[40:-40]
     assert found[260] == pytest.approx(0.2, abs=0.01)
     assert np.abs(np.delete(found, 260)).max() < 0.01
+
+
+@pytest.mark.parametrize(("encoding", "name"), [("utf-8", "Désulo_1"), ("ascii", "D_sulo_1")])
+def test_a_figure_is_named_as_the_locale_allows(products, validate, monkeypatch, encoding, name):
+    plant(products, TRUTH, ["2024-06-01", "2024-06-02"])
+    columns = {"id": "Désulo/1", "lat": 45.1, "lon": 10.6, "time": HOURLY, "soil_moisture": TRUTH}
+    pd.DataFrame(columns).to_csv("probes.csv", index=False)
+    monkeypatch.setattr("sys.getfilesystemencoding", lambda: encoding)
+    assert validate("probes.csv")[0].index.tolist() == ["Désulo/1"]
+    assert Path("scores", f"series_{name}.png").exists()
