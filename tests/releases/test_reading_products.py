@@ -21,7 +21,7 @@ def dest(request, stored):
     if request.param == "folder":
         return folder.address
     bucket = open_store(request.getfixturevalue("s3"))
-    for entry in folder.entries():
+    for entry in folder.entries(wanted=lambda name: not name.endswith(".flock")):  # S3 has no lock files
         bucket.upload(entry.key, folder.root / entry.key)
     return bucket.address
 

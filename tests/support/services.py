@@ -113,7 +113,8 @@ def _s3_endpoint():
     options = (
         f"-dir={folder} -ip=127.0.0.1 -ip.bind=127.0.0.1 -master.telemetry=false -master.port={master} "
         f"-volume.port={volume} -filer.port={filer} -s3 -s3.port={s3} "
-        f"-s3.config={folder / 's3.json'} -master.volumeSizeLimitMB=256 -volume.max=50"
+        f"-s3.config={folder / 's3.json'} -master.volumeSizeLimitMB=256 -volume.max=50 "
+        "-master.raftHashicorp -master.electionTimeout=500ms"  # or electing its one master takes 20 s
     )
     usage = subprocess.run([weed, "server", "-h"], capture_output=True, text=True).stderr
     # Each version has more services, whose fixed ports would keep a second server from starting.
