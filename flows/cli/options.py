@@ -11,6 +11,12 @@ from tbcore.gridding.methods.parameters import PARAMETERS
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
+# Written out, since the table of grids takes long to import.
+_GRIDS = (
+    "EASE2_ with M, T, N or S and 25km, 12.5km, 6.25km or 3.125km; EASE2_ with M, N or S and 36km, 09km or "
+    "03km; latlon_0.1deg; latlon_0.25deg"
+)
+
 
 def _together(*options: Callable[[Any], Any]) -> Callable[[Command], Command]:
     def decorate(command: Command) -> Command:
@@ -24,7 +30,7 @@ def _together(*options: Callable[[Any], Any]) -> Callable[[Command], Command]:
 # These are the keyword arguments of GridSettings.from_options.
 gridding_options = _together(
     click.option("--method", default="stat", show_default=True, help=f"One of {', '.join(METHODS)}."),
-    click.option("--grid", help="Output grid.  [default: EASE2_M12.5km; for SMAP EASE2_M09km]"),
+    click.option("--grid", help=f"{_GRIDS}.  [default: EASE2_M12.5km; for SMAP EASE2_M09km]"),
     click.option("--bbox", metavar="W,S,E,N", help="Box in degrees; west greater than east crosses 180°."),
     click.option("--channels", metavar="LIST", help="Such as 18.7H,36.5V.  [default: all]"),
     click.option("--partition", metavar="FILE", help="Polygons with a 'class'.  [default: land and water]"),

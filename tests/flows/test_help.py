@@ -7,6 +7,7 @@ import click
 import pytest
 
 from flows.cli.app import COMMANDS, cli
+from tbcore.geometry.grids import GRIDS
 
 
 def test_every_command_is_listed_with_a_whole_summary(tbgrid):
@@ -30,3 +31,11 @@ def test_a_long_list_of_options_comes_in_groups(tbgrid):
     groups = dict(re.findall(r"^(\w[\w ]+):\n((?:  .*\n)+)", tbgrid("daily", "--help").out, re.M))
     assert "--grid" in groups["Gridding"] and "--baseline" in groups["Retrieval"]
     assert "--dest" in groups["Options"] and "--workers" in groups["Running"]
+
+
+def test_the_grids_that_are_listed_are_those_that_exist(tbgrid):
+    page = " ".join(tbgrid("grid", "--help").out.split())
+    listed = set(re.findall(r"latlon_\S+deg", page))
+    for letters, sizes in re.findall(r"EASE2_ with (.*?) and (.*?);", page):
+        listed |= {f"EASE2_{a}{b}" for a in re.findall("[A-Z]", letters) for b in re.findall(r"\S+km", sizes)}
+    assert listed == set(GRIDS)
