@@ -69,4 +69,4 @@ def prune(job: Job, only: list[str] | None) -> None:
 
 @step("survey", "survey {job.sensor}")
 def survey(job: Job) -> list[Document]:
-    return audit.day_states(audit.Selection(job.store, job.sensor))
+    return audit.day_states(audit.AuditScope(job.store, job.sensor))

@@ -13,7 +13,7 @@ from flows.cli.options import Command
 from tbcore.errors import InputError
 
 if TYPE_CHECKING:
-    from tbcore.production.audit import Selection
+    from tbcore.production.audit import AuditScope
 
 _LONGEST_GAP_LISTED = 31  # days; a longer one takes one line
 
@@ -30,12 +30,12 @@ def _selection_options(command: Command) -> Command:
     return command
 
 
-def _selection(dest: str, only: str | None, first: str | None, last: str | None) -> "Selection":
+def _selection(dest: str, only: str | None, first: str | None, last: str | None) -> "AuditScope":
     from tbcore.days import parse_day
-    from tbcore.production.audit import Selection, open_destination
+    from tbcore.production.audit import AuditScope, open_destination
     from tbcore.sources.granules import sensor_key
 
-    return Selection(
+    return AuditScope(
         open_destination(dest),
         only and sensor_key(only),
         parse_day("--first", first) if first else date.min,

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from tbcore.analysis.contents import Layer
-from tbcore.analysis.stack import Pass, Stack
+from tbcore.analysis.stack import DayPasses, Stack
 from tbcore.netcdf.conventions import CHUNK_CELLS
 from tbcore.threads import ordered_map
 
@@ -25,7 +25,7 @@ class CellReader:
         order = np.argsort(chunk, kind="stable")
         self._groups = np.split(order, np.flatnonzero(np.diff(chunk[order])) + 1)
 
-    def read(self, when: Pass, layers: Sequence[Layer]) -> list[np.ndarray]:
+    def read(self, when: DayPasses, layers: Sequence[Layer]) -> list[np.ndarray]:
         values = [np.empty(self._count, self._stack.variables[layer.variable].dtype) for layer in layers]
         for group in self._groups:
             row, column = self._row[group], self._column[group]
@@ -40,7 +40,7 @@ class CellReader:
 
     def each_pass(
         self, layers: Sequence[Layer], progress: Progress
-    ) -> Iterator[tuple[Pass, list[np.ndarray]]]:
+    ) -> Iterator[tuple[DayPasses, list[np.ndarray]]]:
         passes = list(self._stack.readers)
         threads = min(self._stack.threads, _VALUES_AT_ONCE // (self._count * len(layers)))
         results = ordered_map(partial(self.read, layers=layers), passes, threads)

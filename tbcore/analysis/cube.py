@@ -11,7 +11,7 @@ import xarray as xr
 
 from tbcore.analysis.contents import Layer
 from tbcore.analysis.published import DIRECTIONS, Day
-from tbcore.analysis.stack import Pass, Stack, published_stack
+from tbcore.analysis.stack import DayPasses, Stack, published_stack
 from tbcore.days import days_from
 from tbcore.files import PathLike
 from tbcore.geometry.grids import Window
@@ -133,6 +133,6 @@ def _read(stack: Stack, days: list[date], name: str, key: Key) -> np.ndarray:
     values = np.empty([len(numbers) for numbers in picked], stack.variables[name].dtype)
     layers = [Layer(name, labels[number]) for number in picked[2]]
     for place in np.ndindex(values.shape[:2]) if values.size else ():
-        when = Pass(days[picked[0][place[0]]], DIRECTIONS[picked[1][place[1]]])
+        when = DayPasses(days[picked[0][place[0]]], DIRECTIONS[picked[1][place[1]]])
         values[place] = stack.read(when, layers, *picked[3:])
     return values.reshape(shape)

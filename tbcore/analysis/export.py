@@ -12,7 +12,7 @@ import numpy as np
 from tbcore.analysis.cell_reading import Progress
 from tbcore.analysis.contents import Described
 from tbcore.analysis.export_cube import CubeFile, attributes_of, stored
-from tbcore.analysis.export_maps import Map, Selection
+from tbcore.analysis.export_maps import ExportPlan, Map
 from tbcore.analysis.periods import MEANS
 from tbcore.analysis.published import Day
 from tbcore.analysis.stack import Stack, file_stack, some_of, stack_for
@@ -61,7 +61,7 @@ def export_file(
     ) as stack:
         few = bool(mean) or out.suffix.casefold() in _GEOTIFF
         layers = stack.layers(variables or _usual_variables(stack, few), channels)
-        selection = Selection.of(stack.of_direction(direction), layers, mean, box)
+        selection = ExportPlan.of(stack.of_direction(direction), layers, mean, box)
         filled = _write(out, selection, progress)
     empty = [layer.name for layer in layers if layer.name not in filled]
     messages = stack.gaps()
@@ -95,7 +95,7 @@ def _usual_variables(stack: Stack, few: bool) -> list[str]:
     return [name for name, held in stack.variables.items() if is_main(held) or not few]
 
 
-def _write(out: Path, selection: Selection, progress: Progress) -> set[str]:
+def _write(out: Path, selection: ExportPlan, progress: Progress) -> set[str]:
     """Gives the names of the layers that have a value anywhere."""
     filled = set()
 
@@ -121,7 +121,7 @@ def _write(out: Path, selection: Selection, progress: Progress) -> set[str]:
 
 
 def _write_geotiff(
-    out: Path, selection: Selection, maps: list[Map], results: Results, attributes: dict[str, Any]
+    out: Path, selection: ExportPlan, maps: list[Map], results: Results, attributes: dict[str, Any]
 ) -> None:
     if len(maps) > MAX_BANDS:
         raise InputError(
@@ -149,7 +149,7 @@ def _write_geotiff(
             write(number, stored(values))
 
 
-def _attributes(selection: Selection) -> dict[str, Any]:
+def _attributes(selection: ExportPlan) -> dict[str, Any]:
     stack, window = selection.stack, selection.window
     days = [when.day for when in stack.readers]
     coverage = {"time_coverage_start": f"{days[0]}T00:00:00Z", "time_coverage_end": f"{days[-1]}T23:59:59Z"}

@@ -8,7 +8,7 @@ import numpy as np
 
 from tbcore.analysis.contents import Described, Layer, as_seconds
 from tbcore.analysis.cube import POSITION_ATTRIBUTES, channel_coordinates
-from tbcore.analysis.export_maps import Map, Selection
+from tbcore.analysis.export_maps import ExportPlan, Map
 from tbcore.netcdf.conventions import CRS_AS_COORDINATE, TIME_ATTRIBUTES
 from tbcore.netcdf.writing import NetcdfWriter
 from tbcore.products.gridded_layout import band_names, grid_variables
@@ -25,7 +25,7 @@ _COUNT_ATTRIBUTES = {
 }
 
 
-def attributes_of(selection: Selection, described: Described) -> dict[str, Any]:
+def attributes_of(selection: ExportPlan, described: Described) -> dict[str, Any]:
     """Without those that name other variables, or bands, of the file that it came from."""
     attrs = {
         k: v
@@ -48,7 +48,7 @@ def stored(values: np.ndarray) -> np.ndarray:
 
 class CubeFile:
     def __init__(
-        self, file: "NetcdfWriter | ZarrWriter", selection: Selection, attributes: dict[str, Any]
+        self, file: "NetcdfWriter | ZarrWriter", selection: ExportPlan, attributes: dict[str, Any]
     ) -> None:
         self._file, self._selection = file, selection
         self._channels = list(dict.fromkeys(layer.channel for layer in selection.layers if layer.channel))

@@ -11,7 +11,7 @@ import numpy as np
 from tbcore.analysis.cell_reading import Progress
 from tbcore.analysis.contents import Layer
 from tbcore.analysis.periods import Period, periods
-from tbcore.analysis.stack import Pass, Stack
+from tbcore.analysis.stack import DayPasses, Stack
 from tbcore.days import days_from
 from tbcore.errors import InputError
 from tbcore.geometry.box import Box
@@ -25,13 +25,13 @@ _LARGE_MAP_CELLS = 500_000  # more than two threads would hold too many of these
 
 class Map(NamedTuple):
     layer: Layer
-    step: int  # a position in Selection.periods
+    step: int  # a position in ExportPlan.periods
     slot: int  # a position in Stack.directions; 0 for a mean, which pools them
-    passes: tuple[Pass, ...]
+    passes: tuple[DayPasses, ...]
 
 
 @dataclass(frozen=True, eq=False)
-class Selection:
+class ExportPlan:
     stack: Stack
     layers: Sequence[Layer]
     mean: str | None
@@ -41,7 +41,7 @@ class Selection:
     columns: np.ndarray  # those of ``window`` that the box reaches
 
     @classmethod
-    def of(cls, stack: Stack, layers: Sequence[Layer], mean: str | None, box: Box | None) -> "Selection":
+    def of(cls, stack: Stack, layers: Sequence[Layer], mean: str | None, box: Box | None) -> "ExportPlan":
         for layer in layers:
             if mean and not stack.variables[layer.variable].is_quantity:
                 raise InputError(f"--mean: a mean of {layer.variable} has no meaning; leave it out")
@@ -62,7 +62,7 @@ class Selection:
             [[one] for one in self.stack.directions] if self.has_direction_axis else [self.stack.directions]
         )
         for (step, period), (slot, directions) in product(enumerate(self.periods), enumerate(slots)):
-            possible = map(Pass._make, product(days_from(period.first, period.last), directions))
+            possible = map(DayPasses._make, product(days_from(period.first, period.last), directions))
             passes = tuple(when for when in possible if when in self.stack.readers)
             maps += [Map(layer, step, slot, passes) for layer in changing]
         return maps
@@ -106,7 +106,7 @@ class Selection:
             count += present
         return total / np.where(count > 0, count, np.nan), count
 
-    def _read(self, layer: Layer, when: Pass) -> np.ndarray:
+    def _read(self, layer: Layer, when: DayPasses) -> np.ndarray:
         whole, window = self.stack.window, self.window
         rows = slice(window.row_start - whole.row_start, window.row_stop - whole.row_start)
         columns = self.columns + window.column_start - whole.column_start

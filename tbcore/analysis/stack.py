@@ -49,7 +49,7 @@ _NAMED_AT_MOST = 8
 _CHANNEL_FACTS = ("frequency", "incidence", "footprint_across_look_km", "footprint_along_look_km")
 
 
-class Pass(NamedTuple):
+class DayPasses(NamedTuple):
     """All of a day's passes in one direction."""
 
     day: date
@@ -63,7 +63,7 @@ class Stack:
     variables: Mapping[str, Described]
     channels: Mapping[str, Mapping[str, xr.Variable]]  # each one's frequency, incidence and footprint
     attrs: Mapping[str, Any]
-    readers: Mapping[Pass, Sequence[Callable[[], Reader]]]  # in order of time; one for each kind of file
+    readers: Mapping[DayPasses, Sequence[Callable[[], Reader]]]  # in order of time; one for each kind of file
     threads: int = 1
     box: Box | None = None  # that the products were made for
     moment: np.datetime64 | None = None  # of a single file
@@ -88,7 +88,7 @@ class Stack:
         missing = [str(day) for day in days_from(min(days), max(days)) if day not in days]
         return [f"{self.name}: has no product for {some_of(missing)}"] if missing else []
 
-    def read(self, when: Pass, layers: Sequence[Layer], rows: Index, columns: Index) -> list[np.ndarray]:
+    def read(self, when: DayPasses, layers: Sequence[Layer], rows: Index, columns: Index) -> list[np.ndarray]:
         """A map for each layer. One that the pass lacks has no value anywhere."""
         found: dict[Layer, np.ndarray] = {}
         for reader in self.readers.get(when, ()):
@@ -156,9 +156,9 @@ def published_stack(dest: PathLike, sensor: str, kinds: Sequence[str], start: Da
         raise InputError(
             f"{every[0].dest}: its files are not all on the grid that its items name; run tbgrid verify"
         )
-    readers: dict[Pass, list[Callable[[], Reader]]] = {}
+    readers: dict[DayPasses, list[Callable[[], Reader]]] = {}
     for file in sorted(every, key=lambda file: (file.day, file.direction)):
-        readers.setdefault(Pass(file.day, file.direction), []).append(
+        readers.setdefault(DayPasses(file.day, file.direction), []).append(
             partial(contents.published_reader, file)
         )
     attrs = {name: examples[0].attrs[name] for name in _LASTING if name in examples[0].attrs}
@@ -206,7 +206,7 @@ def file_stack(path: PathLike) -> Iterator[Stack]:
             raise InputError(f"{path}: is not one of tbgrid's files of gridded temperatures or retrievals")
         day = product.time.values[0].astype("M8[D]").item()
         reader = DatasetReader(product)
-        readers = {Pass(day, ""): [lambda: reader]}
+        readers = {DayPasses(day, ""): [lambda: reader]}
         yield Stack(
             str(path),
             window,

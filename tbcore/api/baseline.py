@@ -12,7 +12,7 @@ import numpy as np
 from tbcore.api.gridded_input import GriddedInput
 from tbcore.errors import InputError
 from tbcore.files import PathLike, check_output, sha256_of
-from tbcore.products.baseline_file import Places, write_listed_baseline
+from tbcore.products.baseline_file import BaselinePlaces, write_listed_baseline
 from tbcore.retrievals.algorithms import ALGORITHMS, MULTITEMPORAL
 from tbcore.retrievals.methods.multitemporal.unknowns import BASELINE_COLUMNS, LEAST_DAYS, LEAST_SPAN_DAYS
 from tbcore.retrievals.pixels import Pixels
@@ -124,7 +124,7 @@ def table_to_baseline(path: PathLike, output: BaselineOutput, thresholds: Thresh
         **({"simulated": "true"} if _is_simulated(table) else {}),
     }
     # A place without a baseline stays in the list, or its rows would take a neighbour's.
-    places = Places(
+    places = BaselinePlaces(
         pixels.lat[first_rows], pixels.lon[first_rows], None if sites is None else sites[first_rows]
     )
     with output.writing() as out:

@@ -19,7 +19,7 @@ from tbcore.api.table_retrieval import retrieve_table
 from tbcore.errors import InputError
 from tbcore.files import PathLike, check_output
 from tbcore.netcdf.reading import guarded, open_product
-from tbcore.products.baseline_file import Baseline, Places, open_baseline
+from tbcore.products.baseline_file import Baseline, BaselinePlaces, open_baseline
 from tbcore.products.land import LandFile, Strips, describe_results
 from tbcore.retrievals.ancillary.files import open_ancillaries
 from tbcore.retrievals.ancillary.sampling import Ancillaries
@@ -177,7 +177,7 @@ def _grid_results(
         pixels = strip.pixels
         if baseline is not None:
             # A listed place serves the cell that it lies in.
-            at_cells = baseline.at(Places(pixels.lat, pixels.lon), gridded.cell_km / 2**0.5)
+            at_cells = baseline.at(BaselinePlaces(pixels.lat, pixels.lon), gridded.cell_km / 2**0.5)
             pixels = replace(pixels, baseline=at_cells)
         results = retrieval.run(pixels, ancillaries, strip.flags.flat[strip.cells])
         maps = {

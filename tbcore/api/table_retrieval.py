@@ -12,7 +12,7 @@ from tbcore.api.baseline import fit_rows, number_places
 from tbcore.api.retrieval_report import RetrievalReport
 from tbcore.errors import InputError
 from tbcore.files import PathLike
-from tbcore.products.baseline_file import Places, open_baseline
+from tbcore.products.baseline_file import BaselinePlaces, open_baseline
 from tbcore.products.land import describe_results
 from tbcore.retrievals.ancillary.files import open_ancillaries
 from tbcore.retrievals.ancillary.sampling import Ancillaries
@@ -83,7 +83,7 @@ def _with_baselines(retrieval: Retrieval, pixels: Pixels, table: Table) -> tuple
     sites = site_labels(table)
     with open_baseline(retrieval.settings.baseline) as baseline:
         if baseline is not None:
-            at_rows = baseline.at(Places(pixels.lat, pixels.lon, sites), _SAME_PLACE_KM)
+            at_rows = baseline.at(BaselinePlaces(pixels.lat, pixels.lon, sites), _SAME_PLACE_KM)
             return retrieval, replace(pixels, baseline=at_rows)
     place = np.where(table.good, number_places(pixels, sites), -1)
     # In a table of scattered footprints a few may coincide; that does not make it one of series.

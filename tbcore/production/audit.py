@@ -26,7 +26,7 @@ _READERS = 8
 
 
 @dataclass(frozen=True)
-class Selection:
+class AuditScope:
     store: Store
     sensor: str | None = None
     first: date = date.min
@@ -47,12 +47,12 @@ def open_destination(dest: str) -> Store:
     return store
 
 
-def day_states(selection: Selection) -> list[Document]:
+def day_states(selection: AuditScope) -> list[Document]:
     """A row for each day from a sensor's first tried to its last."""
     return [row for sensor in selection.sensors() for row in _states_of(selection, sensor)]
 
 
-def _states_of(selection: Selection, sensor: str) -> Iterator[Document]:
+def _states_of(selection: AuditScope, sensor: str) -> Iterator[Document]:
     store = selection.store
     sizes = {entry.key: entry.size for entry in store.entries(sensor)}
     # A day that the collection links to was published, whatever has become of it.
@@ -131,7 +131,7 @@ def _some_days(dates: Sequence[str]) -> str:
     return dates[0] if len(dates) == 1 else f"{len(dates):,} days from {dates[0]} to {dates[-1]}"
 
 
-def verify(selection: Selection) -> Iterator[tuple[int, list[str]]]:
+def verify(selection: AuditScope) -> Iterator[tuple[int, list[str]]]:
     """For each day, and for each collection, how many files were read and what is wrong."""
     store = selection.store
     catalog, _ = read_document(store, destination.CATALOG)

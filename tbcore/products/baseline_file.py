@@ -16,7 +16,7 @@ from tbcore.geometry.grids import KM_PER_DEGREE, Grid, grid_named
 from tbcore.netcdf.conventions import CHUNK_CELLS, derived_attributes, grid_mapping
 from tbcore.netcdf.reading import open_product
 from tbcore.netcdf.writing import create_netcdf
-from tbcore.retrievals.methods.multitemporal.unknowns import BASELINE_COLUMNS, Column
+from tbcore.retrievals.methods.multitemporal.unknowns import BASELINE_COLUMNS, BaselineColumn
 
 # Raise this, and migrate, if a column's meaning changes: only the model that made it can read it.
 BASELINE_VERSION = 1
@@ -28,7 +28,7 @@ Tile = tuple[slice, slice]
 
 
 @dataclass(frozen=True)
-class Places:
+class BaselinePlaces:
     """Positions are NaN, and a site is empty, where unknown."""
 
     lat: np.ndarray
@@ -37,7 +37,7 @@ class Places:
 
 
 def write_listed_baseline(
-    path: PathLike, places: Places, values: np.ndarray, origin: Mapping[str, Any]
+    path: PathLike, places: BaselinePlaces, values: np.ndarray, origin: Mapping[str, Any]
 ) -> None:
     with atomic_output(path) as temporary, create_netcdf(temporary, path) as file:
         file.set_attributes(_attributes(origin))
@@ -71,7 +71,7 @@ def write_gridded_baseline(
                 file.write(column.name, tile, values[..., number])
 
 
-def _described(column: Column) -> dict[str, str]:
+def _described(column: BaselineColumn) -> dict[str, str]:
     return {"long_name": column.long_name, "units": column.units, "coverage_content_type": "modelResult"}
 
 
@@ -104,7 +104,7 @@ class Baseline:
     def close(self) -> None:
         self._dataset.close()
 
-    def at(self, places: Places, reach_km: float) -> np.ndarray:
+    def at(self, places: BaselinePlaces, reach_km: float) -> np.ndarray:
         """On (place, column), NaN for a place that has none. A listed place serves within ``reach_km``."""
         values = np.full((len(places.lat), len(BASELINE_COLUMNS)), np.nan, np.float32)
         if "place" in self._dataset.dims:
@@ -127,7 +127,7 @@ class Baseline:
         except (OSError, RuntimeError, ValueError) as error:
             raise InputError(f"{self.path}: is damaged ({error}); fit it again") from None
 
-    def _cells(self, places: Places) -> tuple[np.ndarray, np.ndarray]:
+    def _cells(self, places: BaselinePlaces) -> tuple[np.ndarray, np.ndarray]:
         """Row and column in this file, with a row of -1 outside it."""
         grid: Grid = grid_named(self.attrs["tbgrid_grid"])
         cell = grid.cell_of(places.lat, places.lon)
@@ -146,7 +146,7 @@ class Baseline:
     def _points(self) -> np.ndarray:
         return _in_space_km(self._dataset["lat"].values, self._dataset["lon"].values)
 
-    def _nearest(self, places: Places, reach_km: float) -> np.ndarray:
+    def _nearest(self, places: BaselinePlaces, reach_km: float) -> np.ndarray:
         from scipy.spatial import KDTree
 
         points, index = _in_space_km(places.lat, places.lon), np.full(len(places.lat), -1)
@@ -156,7 +156,7 @@ class Baseline:
             index[asked[np.isfinite(km)]] = offered[nearest[np.isfinite(km)]]
         return index
 
-    def _named(self, places: Places, reach_km: float) -> np.ndarray:
+    def _named(self, places: BaselinePlaces, reach_km: float) -> np.ndarray:
         """By the site's name, or else by position."""
         assert places.site is not None
         known = {site: number for number, site in enumerate(self._dataset["site"].values.tolist()) if site}

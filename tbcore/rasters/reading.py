@@ -40,7 +40,7 @@ _AXIS_NAMES = {
 
 
 @dataclass(frozen=True)
-class Layer:
+class RasterLayer:
     """One band or 2-D variable. ``integer`` means whole numbers as stored, with no scale factor."""
 
     read: Callable[[Window], tuple[np.ndarray, Causes]]
@@ -55,7 +55,7 @@ class Raster:
 
     path: Path
     grid: RasterGrid
-    layers: Mapping[str, Layer]
+    layers: Mapping[str, RasterLayer]
     attrs: Mapping[str, Any]
     _dropped: dict[object, Counter[str]] = field(default_factory=dict)  # by read, so that none counts twice
 
@@ -64,7 +64,7 @@ class Raster:
         """How many of the values read so far were not data, by cause."""
         return sum(self._dropped.values(), Counter())
 
-    def require(self, name: str) -> Layer:
+    def require(self, name: str) -> RasterLayer:
         if name not in self.layers:
             raise InputError(f"{self.path}: has no 2-D layer {name!r}; it has {', '.join(self.layers)}")
         return self.layers[name]
@@ -168,7 +168,7 @@ def _geotiff_raster(path: Path, tiff: rasterio.DatasetReader) -> Raster:
         packing, validity = _packing_and_validity(tiff, band, tags)
         integer = "int" in tiff.dtypes[band] and packing.scale == 1
         units = tiff.units[band] or tags.get("units", "")
-        layer = Layer(partial(read, band, packing, validity), integer, units, tags)
+        layer = RasterLayer(partial(read, band, packing, validity), integer, units, tags)
         layers.append((description or f"band_{band + 1}", layer))
     grid = RasterGrid(_earth_crs(path, tiff.crs), tiff.transform, tiff.shape)
     if grid.crs.is_geographic and abs(tiff.bounds.top + tiff.bounds.bottom) / 2 > 90:
@@ -234,7 +234,7 @@ def raster_from_dataset(dataset: xr.Dataset, path: Path, grid: RasterGrid | None
     return Raster(path, grid, _by_name(path, layers), dataset.attrs)
 
 
-def _netcdf_layer(dataset: xr.Dataset, variable: xr.DataArray, x: str, y: str) -> Layer:
+def _netcdf_layer(dataset: xr.Dataset, variable: xr.DataArray, x: str, y: str) -> RasterLayer:
     stored = np.dtype(variable.encoding.get("dtype", variable.dtype))
     integer = stored.kind in "biu" and variable.encoding.get("scale_factor", 1) == 1
 
@@ -255,7 +255,7 @@ def _netcdf_layer(dataset: xr.Dataset, variable: xr.DataArray, x: str, y: str) -
         flagged = [marks_bad(part(flag, window), flag.attrs) for flag in flags]
         return values, validity.causes(values) | ({"quality_flag": np.any(flagged, axis=0)} if flags else {})
 
-    return Layer(read, integer, str(variable.attrs.get("units", "")))
+    return RasterLayer(read, integer, str(variable.attrs.get("units", "")))
 
 
 def _axis(dataset: xr.Dataset, axis: str, path: Path) -> str:
@@ -315,7 +315,7 @@ def _earth_crs(path: Path, stated: rasterio.crs.CRS) -> pyproj.CRS:
     return crs
 
 
-def _by_name(path: Path, layers: list[tuple[str, Layer]]) -> dict[str, Layer]:
+def _by_name(path: Path, layers: list[tuple[str, RasterLayer]]) -> dict[str, RasterLayer]:
     names = [name.strip().lower() for name, _ in layers]
     if repeated := {name for name in names if names.count(name) > 1}:
         raise InputError(f"{path}: more than one layer is named {', '.join(sorted(repeated))}")

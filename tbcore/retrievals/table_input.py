@@ -98,7 +98,9 @@ def _incidence(table: Table, usual: float) -> np.ndarray:
     if not table.has("incidence"):
         table.assume("incidence", f"{usual:g}° is assumed")
     elif blank := int((np.isnan(degrees) & table.good).sum()):
-        table.tell(f"{table.name}: incidence is blank in {blank:,} rows, so {usual:g}° is assumed there")
+        table.note_assumption(
+            f"{table.name}: incidence is blank in {blank:,} rows, so {usual:g}° is assumed there"
+        )
     if 0 < np.fmax.reduce(degrees) < _LARGEST_RADIANS and not table.stated_unit("incidence"):
         raise InputError(
             f"{table.name}: {table.heading('incidence')} looks like radians; state its unit, as in "

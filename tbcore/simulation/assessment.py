@@ -89,7 +89,7 @@ class Truth:
 
 
 @dataclass(frozen=True)
-class Score:
+class ZoneErrors:
     """RMS errors in one zone, over the cells that have a value."""
 
     tb: float
@@ -97,11 +97,11 @@ class Score:
     retrieved_share: float  # of the zone's cells that were seen
 
 
-def score(truth: Truth, passes: Sequence[LandMaps], zone: str) -> Score:
+def score(truth: Truth, passes: Sequence[LandMaps], zone: str) -> ZoneErrors:
     cells = truth.zones[zone]
     tb = np.concatenate([(maps.tb - truth.maps.tb)[cells] for maps in passes])
     moisture = np.concatenate([(maps.soil_moisture - truth.maps.soil_moisture)[cells] for maps in passes])
-    return Score(_rms(tb), _rms(moisture), np.isfinite(moisture).sum() / max(np.isfinite(tb).sum(), 1))
+    return ZoneErrors(_rms(tb), _rms(moisture), np.isfinite(moisture).sum() / max(np.isfinite(tb).sum(), 1))
 
 
 def _rms(errors: np.ndarray) -> float:

@@ -131,7 +131,7 @@ class Observations:
     of_ground: np.ndarray
 
 
-class Band:
+class BandView:
     """One band's view of the region, from the observations that have most of their gain in it."""
 
     def __init__(self, region: PampaPass, channel: Channel) -> None:

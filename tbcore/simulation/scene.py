@@ -26,7 +26,7 @@ _RAIN_DRIFT_KM_PER_DAY = 40.0
 
 
 @dataclass(frozen=True)
-class Surface:
+class GroundState:
     """The state of the ground at some points."""
 
     soil_moisture: np.ndarray  # m3/m3
@@ -56,7 +56,7 @@ class Scene:
     day: date
     seed: int = 0
 
-    def surface(self, lat: np.ndarray, lon: np.ndarray) -> Surface:
+    def surface(self, lat: np.ndarray, lon: np.ndarray) -> GroundState:
         north, east = np.broadcast_arrays(np.radians(lat), np.radians(lon))
         place = EARTH_RADIUS_KM * np.array(
             [np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)]
@@ -68,7 +68,7 @@ class Scene:
             for at in (place + drift, place[::-1] / 1.5, place / 3 + 700, place[::-1] / 2 + 900)
         )
         climate = 302 - 22 * np.sin(north) ** 2
-        return Surface(
+        return GroundState(
             soil_moisture=0.22 + 0.15 * np.tanh(rain / 1.5),
             plant_water=0.8 + 0.6 * np.tanh(plants / 1.5),
             land_temperature=climate + 4 * np.tanh(warmth / 1.5),

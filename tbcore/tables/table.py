@@ -166,7 +166,7 @@ class Table:
 
     def assume(self, column: str, default: str) -> None:
         """Tell the user of a default taken for an absent column, and of any column that may be meant."""
-        self.tell(f"{self.name}: has no column {column}, so {default}")
+        self.note_assumption(f"{self.name}: has no column {column}, so {default}")
         self.name_the_like(column)
 
     def name_the_like(self, column: str) -> None:
@@ -176,7 +176,7 @@ class Table:
             if key not in COLUMNS and {word[:5] for word in key.split("_")}.issuperset(stems):
                 self.doubt(f"{self.name}: {heading.strip()!r} was not read; if it is {column}, name it so")
 
-    def tell(self, assumption: str) -> None:
+    def note_assumption(self, assumption: str) -> None:
         if assumption not in self.assumptions:
             self.assumptions.append(assumption)
 
@@ -247,7 +247,7 @@ class Table:
             raise InputError(f"{self.name}: has more than one column {column}: {found}; rename all but one")
         heading = read_heading(self.header[index])
         if heading.key != heading.name == column and column in COLUMNS:
-            self.tell(f"{self.name}: {self.header[index].strip()!r} was read as {column}")
+            self.note_assumption(f"{self.name}: {self.header[index].strip()!r} was read as {column}")
         return index
 
     def _conversion(self, column: str, unit: str | None) -> Conversion:
@@ -262,7 +262,7 @@ class Table:
             ) from None
         if change == UNCHANGED:
             return UNCHANGED
-        self.tell(f"{self.name}: {self.heading(column)} was converted to {in_words(unit)}")
+        self.note_assumption(f"{self.name}: {self.heading(column)} was converted to {in_words(unit)}")
         return change
 
 

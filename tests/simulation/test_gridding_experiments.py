@@ -8,7 +8,7 @@ from tbcore.geometry.grids import grid_named
 from tbcore.gridding.methods.stat_cells import posterior
 from tbcore.simulation.experiments import alparone2019
 from tbcore.simulation.experiments.report import Row
-from tbcore.simulation.pampa import BANDS, Band, PampaPass
+from tbcore.simulation.pampa import BANDS, BandView, PampaPass
 
 
 def reproduce(tbgrid, folder, name):
@@ -25,7 +25,10 @@ def reproduce(tbgrid, folder, name):
 def test_stat_cells_meets_table_1(size, scenes, paper):
     region, random, errors = PampaPass(grid_named(f"EASE2_M{size}km")), np.random.default_rng(0), []
     for channel in BANDS.values():
-        band, truths = Band(region, channel), np.array([region.random_truth(random) for _ in range(scenes)])
+        band, truths = (
+            BandView(region, channel),
+            np.array([region.random_truth(random) for _ in range(scenes)]),
+        )
         observed = [band.observe(truth, 1.0, random).of_region for truth in truths]
         estimates = [posterior(band.kernel, tb, region.classes, 1.0, 1.0).mean for tb in observed]
         errors.append(np.sqrt(np.mean((estimates - truths[:, region.scored]) ** 2)))

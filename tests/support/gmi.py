@@ -51,7 +51,9 @@ class SeasonalFits:
         self.screen = screen(self.pixels, self.settings.thresholds)
 
     def depth(self, fit):
-        return seasonal.retrieve(self.pixels, self.screen, self.settings, seasonal.Fit(*fit))["snow_depth"]
+        return seasonal.retrieve(self.pixels, self.screen, self.settings, seasonal.FittedConstants(*fit))[
+            "snow_depth"
+        ]
 
     def fitted(self, learnt=slice(None)):
         def errors(fit):

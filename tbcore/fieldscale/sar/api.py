@@ -11,7 +11,7 @@ import numpy as np
 from tbcore.errors import InputError, choose
 from tbcore.fieldscale.sar.inputs import check_unit, read_column, stored_name, without_fill
 from tbcore.fieldscale.sar.products import PRODUCTS
-from tbcore.fieldscale.sar.retrieval import FLAGS, WET_SNOW_DB, Retrieval
+from tbcore.fieldscale.sar.retrieval import FLAGS, WET_SNOW_DB, SarRetrieval
 from tbcore.files import PathLike
 from tbcore.netcdf.conventions import derived_attributes
 from tbcore.networks.model_file import read_model, shipped_path
@@ -42,9 +42,9 @@ class _Job:
     incidence: float | None
     wet_snow_db: float
 
-    def retrieval(self, names: list[str]) -> Retrieval:
+    def retrieval(self, names: list[str]) -> SarRetrieval:
         names = names if self.incidence is None or "incidence" in names else [*names, "incidence"]
-        return Retrieval.for_inputs(self.model, names, self.source, self.wet_snow_db)
+        return SarRetrieval.for_inputs(self.model, names, self.source, self.wet_snow_db)
 
 
 def sar_file(
@@ -169,7 +169,7 @@ def _variables(model: Model) -> dict[str, dict]:
     }
 
 
-def _attributes(job: _Job, raster: Raster, retrieval: Retrieval) -> dict:
+def _attributes(job: _Job, raster: Raster, retrieval: SarRetrieval) -> dict:
     settings = {
         "product": job.model.product,
         "networks": list(retrieval.networks),
@@ -187,14 +187,14 @@ def _attributes(job: _Job, raster: Raster, retrieval: Retrieval) -> dict:
     return attrs | {"calibration": f"{measurements} measurements" if measurements else "uncalibrated"}
 
 
-def _tally(retrieval: Retrieval, results: dict[str, np.ndarray], used: np.ndarray) -> Counter[str]:
+def _tally(retrieval: SarRetrieval, results: dict[str, np.ndarray], used: np.ndarray) -> Counter[str]:
     flags = {name: np.count_nonzero(results["retrieval_flag"] & bit) for name, bit in FLAGS.items()}
     return Counter(
         flags | {name: np.count_nonzero(used == number) for number, name in enumerate(retrieval.networks)}
     )
 
 
-def _describe(job: _Job, retrieval: Retrieval, counts: Counter[str], size: str) -> tuple[str, list[str]]:
+def _describe(job: _Job, retrieval: SarRetrieval, counts: Counter[str], size: str) -> tuple[str, list[str]]:
     networks = ", ".join(name for name in retrieval.networks if counts[name]) or "none"
     flags = ", ".join(f"{counts[name]:,} {name}" for name in FLAGS if counts[name]) or "none"
     warning = (

@@ -16,7 +16,7 @@ WET_SNOW_DB = -3.0  # Nagler and Rott 2000
 
 
 @dataclass(frozen=True)
-class Retrieval:
+class SarRetrieval:
     product: str
     variable: str
     networks: dict[str, Network]
@@ -25,7 +25,7 @@ class Retrieval:
     @classmethod
     def for_inputs(
         cls, model: Model, available: Collection[str], source: object, wet_snow_db: float = WET_SNOW_DB
-    ) -> "Retrieval":
+    ) -> "SarRetrieval":
         """The networks that ``available`` can feed: those that saw measurements first, then by error."""
         usable = [
             (name, network)

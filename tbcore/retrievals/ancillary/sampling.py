@@ -170,7 +170,7 @@ def _best(snapshots: list[Snapshot], name: str, points: _Points) -> _Choice:
     size = points.lat.size
     best = _Choice(np.full(size, np.nan, np.float32), np.full(size, np.inf), np.full(size, -1))
 
-    def offer(number: int, asked: np.ndarray, cost: np.ndarray) -> None:
+    def take_from(number: int, asked: np.ndarray, cost: np.ndarray) -> None:
         [values] = snapshots[number].sample([name], points.lat[asked], points.lon[asked])
         found = np.isfinite(values)
         served = asked[found]
@@ -183,13 +183,13 @@ def _best(snapshots: list[Snapshot], name: str, points: _Points) -> _Choice:
         cost = unsuitability(snapshot, name, here.time, here.ascending)
         first[cost < least], least = number, np.minimum(cost, least)
     for number in np.unique(first[first >= 0]).tolist():
-        offer(number, placed[first == number], least[first == number])
+        take_from(number, placed[first == number], least[first == number])
     is_gap = np.isnan(best.value[placed]) & (first >= 0)
     gaps, here, first = placed[is_gap], here.take(is_gap), first[is_gap]
     for number, snapshot in enumerate(snapshots if gaps.size else ()):
         cost = unsuitability(snapshot, name, here.time, here.ascending)
         if (better := (cost < best.cost[gaps]) & (first != number)).any():
-            offer(number, gaps[better], cost[better])
+            take_from(number, gaps[better], cost[better])
     return best
 
 

@@ -47,7 +47,7 @@ _UNSEEN_SHARE = 0.8  # of the usual depth: the RMS of ERA5's depth where cool gr
 _LIKELY_SNOW_CM = 15.0  # from this usual depth on, half of such ground has snow in ERA5
 
 
-class Fit(NamedTuple):
+class FittedConstants(NamedTuple):
     """The three constants that are fitted, by least squares, to ERA5's depth under GMI's dry snow."""
 
     growth_cm: float  # from the first day to the deepest, at 65 degrees
@@ -55,10 +55,10 @@ class Fit(NamedTuple):
     deeper_per_k: float  # of X band, in the logarithm of depth
 
 
-FIT = Fit(79.0, 3.3, 0.017)
+FIT = FittedConstants(79.0, 3.3, 0.017)
 
 
-def usual_depth(time: np.ndarray, lat: np.ndarray, fit: Fit = FIT) -> np.ndarray:
+def usual_depth(time: np.ndarray, lat: np.ndarray, fit: FittedConstants = FIT) -> np.ndarray:
     """The depth in cm of lowland snow, where there is any."""
     day = days_from_new_year(time, lat)
     lat = np.where(np.isnan(lat), _UNKNOWN_LATITUDE, np.abs(lat))
@@ -68,7 +68,7 @@ def usual_depth(time: np.ndarray, lat: np.ndarray, fit: Fit = FIT) -> np.ndarray
 
 
 def retrieve(
-    pixels: Pixels, screen: Screen, settings: RetrievalSettings, fit: Fit = FIT
+    pixels: Pixels, screen: Screen, settings: RetrievalSettings, fit: FittedConstants = FIT
 ) -> dict[str, Estimate]:
     pixels = with_ku_interpolated(pixels, ~screen.ku_clean)
     placed = ~np.isnat(pixels.time) & ~np.isnan(pixels.lat)
@@ -98,7 +98,7 @@ def retrieve(
     return snow_variables(estimate, pixels, screen, settings.snow_class)
 
 
-def _growth(lat: np.ndarray, fit: Fit) -> np.ndarray:
+def _growth(lat: np.ndarray, fit: FittedConstants) -> np.ndarray:
     from_north = np.maximum(_LATITUDES[1] - np.abs(lat), 0)
     return np.maximum(fit.growth_cm - fit.growth_cm_per_degree * from_north, _LEAST_GROWTH_CM)
 

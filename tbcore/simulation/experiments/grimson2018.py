@@ -12,7 +12,7 @@ from tbcore.gridding.methods import METHODS
 from tbcore.gridding.methods.lsqr import least_squares
 from tbcore.gridding.methods.stat_cells import posterior
 from tbcore.simulation.experiments.report import Claim, Progress, Report, Row, correlation, figure, rmse
-from tbcore.simulation.pampa import BANDS, Band, PampaPass
+from tbcore.simulation.pampa import BANDS, BandView, PampaPass
 
 _PUBLISHED = ("stat-cells", "backus-gilbert", "lsqr")
 # By band, as in BANDS, for the published methods.
@@ -96,7 +96,7 @@ class _Trials:
 def run(folder: Path, quick: bool, progress: Progress) -> Report:
     random, count = np.random.default_rng(2018), 2 if quick else 30
     regions = {size: PampaPass(grid_named(f"EASE2_M{size}km")) for size in ((25,) if quick else _FREEDOM)}
-    bands = {(size, name): Band(regions[size], BANDS[name]) for size in regions for name in BANDS}
+    bands = {(size, name): BandView(regions[size], BANDS[name]) for size in regions for name in BANDS}
     trials = {}
     for done, ((size, name), band) in enumerate(bands.items(), 1):
         scenes = [band.region.random_truth(random) for _ in range(count)]
@@ -195,7 +195,7 @@ def judge(rows: list[Row]) -> list[Claim]:
     ]
 
 
-def _compare(band: Band, scenes: list[np.ndarray], noise: float, random: np.random.Generator) -> _Trials:
+def _compare(band: BandView, scenes: list[np.ndarray], noise: float, random: np.random.Generator) -> _Trials:
     observed = [band.observe(scene, noise, random) for scene in scenes]
     truth, tb = np.array(scenes)[:, band.region.scored], np.array([each.of_region for each in observed])
     fits = [posterior(band.kernel, each, band.region.classes, noise, noise) for each in tb]
@@ -236,7 +236,7 @@ def _table_2(trials: dict[tuple[str, float, str], _Trials], on_border: np.ndarra
     return rows
 
 
-def _seconds(band: Band, random: np.random.Generator) -> float:
+def _seconds(band: BandView, random: np.random.Generator) -> float:
     tb = band.observe(band.region.random_truth(random), 1.0, random).of_region
     started = time.process_time()
     band.region.cut()
@@ -244,7 +244,9 @@ def _seconds(band: Band, random: np.random.Generator) -> float:
     return time.process_time() - started
 
 
-def _noise_sweep(band: Band, repeats: int, random: np.random.Generator, path: Path) -> tuple[list[Row], Any]:
+def _noise_sweep(
+    band: BandView, repeats: int, random: np.random.Generator, path: Path
+) -> tuple[list[Row], Any]:
     """The paper's figure 4."""
     levels = (0.25, 1, 2, 5, 10, 20)
     trials = [_compare(band, [band.region.smooth_truth()] * repeats, noise, random) for noise in levels]
@@ -263,7 +265,7 @@ def _noise_sweep(band: Band, repeats: int, random: np.random.Generator, path: Pa
 
 
 def _shift_sweep(
-    bands: dict[str, Band], repeats: int, random: np.random.Generator, path: Path
+    bands: dict[str, BandView], repeats: int, random: np.random.Generator, path: Path
 ) -> tuple[list[Row], Any]:
     """The paper's figure 5."""
     shifts, curves = (0, 1, 2, 3, 5), {}

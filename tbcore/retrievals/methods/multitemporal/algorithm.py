@@ -3,7 +3,7 @@
 import numpy as np
 
 from tbcore.retrievals.flags import Flag
-from tbcore.retrievals.methods.multitemporal.unknowns import BASELINE_COLUMNS, OF_PLACE, Assumptions
+from tbcore.retrievals.methods.multitemporal.unknowns import BASELINE_COLUMNS, OF_PLACE, PriorsAndErrors
 from tbcore.retrievals.pixels import Estimate, Pixels
 from tbcore.retrievals.screening import Screen
 from tbcore.retrievals.settings import RetrievalSettings
@@ -38,7 +38,7 @@ def retrieve(pixels: Pixels, screen: Screen, settings: RetrievalSettings) -> dic
     found = np.full((5, len(pixels)), np.nan)
     solved = np.empty((5, len(seen.tb)))
     places = np.ascontiguousarray(pixels.baseline[here, : len(OF_PLACE)], float)
-    invert_overpasses(tables(), Assumptions(), seen, places, solved)
+    invert_overpasses(tables(), PriorsAndErrors(), seen, places, solved)
     found[:, here] = solved
     moisture, log_water, moisture_deviation, log_water_deviation, misfit = found
 

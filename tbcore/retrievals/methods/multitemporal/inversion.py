@@ -14,7 +14,7 @@ from tbcore.retrievals.methods.multitemporal.unknowns import (
     OF_OVERPASS,
     OF_PLACE,
     WATER,
-    Assumptions,
+    PriorsAndErrors,
 )
 
 _CHANNELS, _LOCAL, _SLOW = len(CHANNELS), len(OF_OVERPASS), len(OF_PLACE)
@@ -45,7 +45,7 @@ class _Scratch(NamedTuple):
 
 @compiled
 def invert_overpasses(
-    table: Tables, assumed: Assumptions, seen: Overpasses, places: np.ndarray, found: np.ndarray
+    table: Tables, assumed: PriorsAndErrors, seen: Overpasses, places: np.ndarray, found: np.ndarray
 ) -> None:
     """Fills rows of moisture, log plant water, their standard deviations, and the misfit per channel."""
     scratch, local = _new_scratch(), np.empty(_LOCAL)
@@ -66,7 +66,7 @@ def invert_overpasses(
 @compiled
 def fit_places(
     table: Tables,
-    assumed: Assumptions,
+    assumed: PriorsAndErrors,
     seen: Overpasses,
     starts: np.ndarray,
     places: np.ndarray,
@@ -84,7 +84,7 @@ def fit_places(
 @nested
 def _fit_place(
     table: Tables,
-    assumed: Assumptions,
+    assumed: PriorsAndErrors,
     seen: Overpasses,
     start: int,
     stop: int,
@@ -144,7 +144,7 @@ def _new_scratch() -> _Scratch:
 @leaf
 def _linearise(
     table: Tables,
-    assumed: Assumptions,
+    assumed: PriorsAndErrors,
     seen: Overpasses,
     i: int,
     place: np.ndarray,
@@ -181,7 +181,7 @@ def _linearise(
 
 
 @leaf
-def _update_overpass(assumed: Assumptions, scratch: _Scratch, local: np.ndarray) -> None:
+def _update_overpass(assumed: PriorsAndErrors, scratch: _Scratch, local: np.ndarray) -> None:
     for unknown in range(_LOCAL):
         pull = _dot(scratch.by_overpass, unknown, scratch.residual, 0)
         local[unknown] = assumed.overpass_mean[unknown] + assumed.overpass_deviation[unknown] ** 2 * pull
@@ -189,7 +189,7 @@ def _update_overpass(assumed: Assumptions, scratch: _Scratch, local: np.ndarray)
 
 @leaf
 def _accumulate(
-    assumed: Assumptions,
+    assumed: PriorsAndErrors,
     scratch: _Scratch,
     weight: float,
     normal: np.ndarray,

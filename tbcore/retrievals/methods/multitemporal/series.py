@@ -19,7 +19,7 @@ from tbcore.retrievals.methods.multitemporal.unknowns import (
     LEAST_SPAN_DAYS,
     LOG_WATER,
     MEAN_MOISTURE,
-    Assumptions,
+    PriorsAndErrors,
     evenly_chosen,
 )
 from tbcore.retrievals.pixels import DEFAULT_TB_UNCERTAINTY, Pixels
@@ -120,7 +120,7 @@ def _rows_to_fit(series: Series, places: int) -> np.ndarray:
 
 
 def _fit(series: Series, starts: np.ndarray) -> np.ndarray:
-    assumed, counts = Assumptions(), np.diff(starts)
+    assumed, counts = PriorsAndErrors(), np.diff(starts)
     plant_water = np.add.reduceat(_plant_water_by_polarisation(series), starts[:-1]) / counts
     places, deviations = np.tile(assumed.place_mean, (len(counts), 1)), np.empty((len(counts), 2))
     places[:, LOG_WATER] = np.log(plant_water)

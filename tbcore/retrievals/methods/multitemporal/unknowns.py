@@ -57,7 +57,7 @@ FIRST_OFFSET = 7
 FIRST_HARMONIC = FIRST_OFFSET + len(BANDS)
 
 
-class Column(NamedTuple):
+class BaselineColumn(NamedTuple):
     name: str
     units: str
     long_name: str
@@ -65,11 +65,15 @@ class Column(NamedTuple):
 
 # What is kept of each place. These are the variables of a baseline file.
 BASELINE_COLUMNS = (
-    *(Column(unknown.name, unknown.units, unknown.long_name) for unknown in OF_PLACE),
-    Column("soil_moisture_level_uncertainty", "m3 m-3", "error that the fit leaves in all soil moistures"),
-    Column("log_plant_water_uncertainty", "1", "error that the fit leaves in the logarithm of plant water"),
-    Column("months", "1", "twelfths of the year that the fit saw, as bits from January up"),
-    Column("overpasses", "1", "number of overpasses in the fit"),
+    *(BaselineColumn(unknown.name, unknown.units, unknown.long_name) for unknown in OF_PLACE),
+    BaselineColumn(
+        "soil_moisture_level_uncertainty", "m3 m-3", "error that the fit leaves in all soil moistures"
+    ),
+    BaselineColumn(
+        "log_plant_water_uncertainty", "1", "error that the fit leaves in the logarithm of plant water"
+    ),
+    BaselineColumn("months", "1", "twelfths of the year that the fit saw, as bits from January up"),
+    BaselineColumn("overpasses", "1", "number of overpasses in the fit"),
 )
 
 OF_OVERPASS = (
@@ -86,7 +90,7 @@ def _priors(unknowns: tuple[Unknown, ...]) -> np.ndarray:
     return np.array([[unknown.mean for unknown in unknowns], [unknown.deviation for unknown in unknowns]])
 
 
-class Assumptions(NamedTuple):
+class PriorsAndErrors(NamedTuple):
     """The priors and errors, as the compiled code takes them."""
 
     place_mean: np.ndarray = _priors(OF_PLACE)[0]
