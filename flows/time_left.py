@@ -12,5 +12,5 @@ class TimeLeft:
 
     def phrase(self, done: float, to_do: float) -> str:
         """An ending for a line of progress, if the rest goes at the pace so far; empty under a second."""
-        seconds = round((time.monotonic() - self._started) * to_do / done) if done else 0
+        seconds = round((time.monotonic() - self._started) * to_do / done)
         return f", about {timedelta(seconds=seconds)} left" if seconds else ""

@@ -8,6 +8,8 @@ import numpy as np
 
 from tbcore.sensors import Channel
 
+DIRECTION_NAMES = {"A": "ascending", "D": "descending"}
+
 
 @dataclass(frozen=True, eq=False)
 class Beam:

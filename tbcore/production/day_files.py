@@ -29,8 +29,8 @@ from tbcore.products.map_quicklook import draw_quicklook
 from tbcore.sources.cache import scratch
 from tbcore.sources.source import RemoteFile
 from tbcore.storage.documents import Document, encode
+from tbcore.swath import DIRECTION_NAMES
 
-DIRECTIONS = {"A": "ascending", "D": "descending"}
 _RETRIEVED = ("soil_moisture", "plant_water_content", "snow_water_equivalent")
 
 
@@ -68,7 +68,7 @@ def _make_temperatures(job: Job, plan: Plan, direction: str, folder: Path, threa
             return None
         write_gridded(day, path, threads)
     method = "" if job.stage == TEMPERATURES else f" by {job.settings.method}"
-    title = f"Brightness temperatures{method}, {DIRECTIONS[direction]} passes"
+    title = f"Brightness temperatures{method}, {DIRECTION_NAMES[direction]} passes"
     coverage = round(len(day.index) / math.prod(day.window.shape), 4)
     summary = {"cells": len(day.index), "coverage": coverage, "has_input_number": True}
     return NewFile(path, job.stage, f"{job.stage}_{direction}", title, summary)
@@ -118,7 +118,7 @@ def make_retrievals(job: Job, plan: Plan, folder: Path) -> list[NewFile]:
             temperatures, path, ancillary=ancillaries, temperature_products=borrowed, **job.retrieving.local()
         )
         if summary is not None:
-            title = f"Retrievals over land, {DIRECTIONS[direction]} passes"
+            title = f"Retrievals over land, {DIRECTION_NAMES[direction]} passes"
             new_files.append(NewFile(path, RETRIEVALS, f"land_{direction}", title, summary))
     return new_files
 
@@ -140,7 +140,7 @@ def make_regions(job: Job, plan: Plan, folder: Path) -> list[NewFile]:
             kind = f"{DOWNSCALED}_{region.name}"
             path = folder / destination.product_name(job.sensor, kind, None, day, direction)
             if land is not None and region.downscale(day, land, path):
-                title = f"Soil moisture downscaled for {region.name}, {DIRECTIONS[direction]} passes"
+                title = f"Soil moisture downscaled for {region.name}, {DIRECTION_NAMES[direction]} passes"
                 new_files.append(NewFile(path, DOWNSCALED, f"{kind}_{direction}", title))
     return new_files
 

@@ -19,6 +19,7 @@ from tbcore.figures import new_figure
 from tbcore.files import PathLike, atomic_output, check_output
 from tbcore.products.map_frame import MapFrame
 from tbcore.products.map_layers import MapLayer, load_layer
+from tbcore.swath import DIRECTION_NAMES
 
 _FORMATS = (".png", ".pdf", ".svg", ".jpg")
 _DOTS_PER_INCH = 130
@@ -33,7 +34,6 @@ _COLOURS = {
     r".*": "viridis",
 }
 _MOST_FLAG_CLASSES = 9
-_PASSES = {"A": "ascending", "D": "descending"}
 
 
 def draw_map(
@@ -136,7 +136,7 @@ def title_of(layer: MapLayer) -> str:
         str(about.get("sensor", "")).upper()[:40],
         layer.channel,
         _period_of(layer),
-        _PASSES.get(str(layer.attrs.get("pass"))),
+        DIRECTION_NAMES.get(str(layer.attrs.get("pass"))),
         "from SIMULATED data" if str(about.get("simulated")).casefold() == "true" else None,
         None if np.isfinite(layer.values).any() else "no values",
     ]
@@ -148,6 +148,9 @@ def _period_of(layer: MapLayer) -> str:
     """A band of an export has its own. A file that ends at midnight does not cover the next day."""
     start, end = (str(layer.file_attrs.get(f"time_coverage_{edge}", "")) for edge in ("start", "end"))
     is_longer = start and end[:10] > start[:10] and "T00:00:00" not in end
-    period = str(layer.attrs.get("period", f"{start[:10]}/{end[:10]}" if is_longer else start[:10]))
-    is_mean = "time: mean" in str(layer.attrs.get("cell_methods"))
-    return "mean of " * bool(is_mean and period) + " to ".join(dict.fromkeys(period[:40].split("/")))
+    if "period" in layer.attrs:
+        edges = str(layer.attrs["period"])[:40].split("/")
+    else:
+        edges = [start[:10], end[:10]] if is_longer else [start[:10]]
+    period = " to ".join(dict.fromkeys(edges))
+    return f"mean of {period}" if period and "time: mean" in str(layer.attrs.get("cell_methods")) else period
