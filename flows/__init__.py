@@ -5,13 +5,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 import tbgrid_login
-from flows.lifeline import end_with_holder
+from flows.server.lifeline import end_with_holder
 
 if TYPE_CHECKING:
     from flows.baselines import baseline
     from flows.fieldscale import downscale, fields, sar
     from flows.production import backfill, daily, poll
-    from flows.server import prefect_server
+    from flows.server.starting import prefect_server
 
 __all__ = ["backfill", "baseline", "daily", "downscale", "fields", "poll", "prefect_server", "sar"]
 
@@ -19,7 +19,7 @@ _HOMES = {
     **dict.fromkeys(("backfill", "daily", "poll"), "flows.production"),
     **dict.fromkeys(("downscale", "fields", "sar"), "flows.fieldscale"),
     "baseline": "flows.baselines",
-    "prefect_server": "flows.server",
+    "prefect_server": "flows.server.starting",
 }
 
 # Prefect reads these when it is first imported. A value that the user has set stands.

@@ -13,9 +13,9 @@ from prefect.states import Failed, State
 
 from tasks import monitoring
 from tasks.day import survey
-from tbcore.production.audit import DAMAGED, concerns, mixtures, shown_state
+from tbcore.archive.audit import DAMAGED, concerns, mixtures, shown_state
+from tbcore.archive.record import COMPLETE
 from tbcore.production.job import Job
-from tbcore.production.record import COMPLETE
 from tbcore.production.report import count
 from tbcore.storage.documents import Document
 

@@ -13,9 +13,9 @@ from flows.workers import Workers, open_workers
 from tasks import monitoring
 from tasks.baseline import fit_table, fit_tile, plan_baseline, write_baseline
 from tasks.retrying import opaque
-from tbcore.analysis.baseline_fit import BaselineFit
 from tbcore.api.baseline import BaselineOutput, BaselineSummary, check_origin
 from tbcore.retrievals.screening import Thresholds
+from tbcore.series.baseline_fit import BaselineFit
 from tbcore.threads import available_cores
 
 # Far longer than the whole globe takes on one core; it only ends a run that hangs.

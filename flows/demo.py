@@ -13,9 +13,9 @@ import tbcore
 from flows.preview import reports_if_current
 from flows.reports import notices, results
 from flows.request import Request
+from tbcore.archive.destination import day_folder, product_name
 from tbcore.errors import TbgridError
 from tbcore.netcdf.reading import load_dataset
-from tbcore.production.destination import day_folder, product_name
 from tbcore.production.job import Job
 from tbcore.readers.names import parse_name
 from tbcore.sensors import CHANNELS

@@ -12,21 +12,21 @@ from functools import partial
 from prefect.runtime import deployment
 
 from flows.archive_state import show_archive
-from flows.housekeeping import crash_lost_runs
 from flows.narration import Narrator
 from flows.request import Request
-from flows.server import has_ui
+from flows.server.housekeeping import crash_lost_runs
+from flows.server.starting import has_ui
 from flows.workers import Workers, machine_slot, open_workers
 from tasks.day import composite, downscale, draw, find, plan_day, prune, publish, retrieve
 from tasks.granule import build_kernel, fetch, geocorrect, keep, solve
 from tasks.monitoring import show_day
 from tasks.retrying import opaque, step
 from tasks.stopping import stop_if_requested, watched
+from tbcore.archive.record import DOWNSCALED, RETRIEVALS, DayRecord
 from tbcore.production.day_work import DayWork
 from tbcore.production.inventory import Inventory
 from tbcore.production.job import Job
 from tbcore.production.planning import Plan
-from tbcore.production.record import DOWNSCALED, RETRIEVALS, DayRecord
 from tbcore.production.report import DayReport, raise_failures
 from tbcore.production.work import Outcome
 from tbcore.sources.cache import scratch

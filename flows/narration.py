@@ -11,9 +11,9 @@ from flows.reports import notices, results
 from flows.request import Request
 from flows.time_left import TimeLeft
 from tasks import monitoring
+from tbcore.archive.record import MISSING, NO_SOIL_MOISTURE
 from tbcore.production.inventory import Inventory
-from tbcore.production.record import MISSING
-from tbcore.production.report import FAILED, NO_SOIL_MOISTURE, DayReport, count, listed
+from tbcore.production.report import FAILED, DayReport, count, listed
 from tbcore.storage.addresses import scheme_of
 from tbcore.storage.conditions import ignored_conditions
 

@@ -21,9 +21,9 @@ from prefect.runner import Runner
 from prefect.schedules import Cron, Interval
 from prefect.types.entrypoint import EntrypointType
 
-from flows import housekeeping
-from flows.lifeline import held_for_children
 from flows.production import backfill, daily, poll
+from flows.server import housekeeping
+from flows.server.lifeline import held_for_children
 from tasks.monitoring import forward_alarms
 
 _PRUNE_EVERY = timedelta(hours=1)

@@ -1,4 +1,4 @@
-"""Rebuild tbcore/retrievals/data/land_cover.npz from MODIS land cover (MCD12C1, collection 6, year 2019).
+"""Rebuild tbcore/ancillary/data/land_cover.npz from MODIS land cover (MCD12C1, collection 6, year 2019).
 
 Needs the ``land-cover`` dependency group:
 
@@ -13,7 +13,7 @@ import numpy as np
 import rasterio
 from scipy.ndimage import distance_transform_edt
 
-from tbcore.retrievals.cover_map import COVER_FILE, FORMAT_VERSION, PIXELS_PER_DEGREE, WATER
+from tbcore.ancillary.cover_map import COVER_FILE, FORMAT_VERSION, PIXELS_PER_DEGREE, WATER
 
 SOURCE = "MCD12C1_2019_v006/MCD12C1.A2019001.006.2020220162300.tif"
 LAND_CLASSES = range(1, 17)

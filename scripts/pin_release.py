@@ -13,6 +13,8 @@ from pathlib import Path
 
 import numpy as np
 
+from tests.support.farm_series import farm_series
+from tests.support.land import thawed
 from tests.support.production import write_swath
 from tests.support.surface import public_surface
 
@@ -49,6 +51,19 @@ COMMANDS = (
     "retrieve tb.nc --out land.nc",
     "train soil-moisture --cases 500 --restarts 1 --out model.nc",
     "retrieve tb.nc --model model.nc --out land_by_model.nc",
+    "export land.nc --out land.tif",
+    "export --dest products --sensor amsr2 --out cube.zarr",
+    "export --dest products --sensor amsr2 --out cube.nc",
+    "baseline sites.csv --out sites_baseline.nc",
+    "retrieve sites.csv --baseline sites_baseline.nc --out sites_land.csv",
+)
+# A second collection, inland. The half year to which its baseline is fitted is too large to keep.
+INLAND = "--sensor amsr2 --grid latlon_0.25deg --bbox 2,22,4,24"
+WITH_BASELINE = f"{INLAND} --source inland --dest farm --baseline baseline.nc --enhance rsir"
+INLAND_COMMANDS = (
+    f"backfill {INLAND} --source ../year --dest ../year_products --start 2023-01-10 --end 2023-07-18",
+    "baseline --dest ../year_products --sensor amsr2 --out baseline.nc",
+    f"daily {WITH_BASELINE} --date 2024-06-02",
 )
 
 
@@ -67,13 +82,24 @@ def write_coastal_granule(path: Path) -> None:
     swath.to_netcdf(path, encoding={name: {"zlib": True} for name in swath.variables})
 
 
+def write_inland_granules(work: Path) -> None:
+    for number, day in enumerate(np.datetime64("2023-01-10") + 9 * np.arange(22)):
+        moisture = 0.2 + 0.1 * np.sin(2.4 * number)
+        write_swath(work.parent / "year" / f"{day}.nc", f"{day}T12:00", tb=thawed(moisture))
+    write_swath(work / "inland" / "first.nc", tb=thawed(0.25))
+
+
 def main(folder: Path) -> None:
     with tempfile.TemporaryDirectory() as state:
         environment = os.environ | {"PREFECT_HOME": f"{state}/prefect", "TBGRID_CACHE": f"{state}/cache"}
         work = Path(state, "release")
         write_coastal_granule(work / "granules" / "first.nc")
+        write_inland_granules(work)
+        farm_series(sites=2, seed=0, years=(2021, 2021), seen_share=0.1).to_csv(
+            work / "sites.csv", index=False
+        )
         (work / "tbgrid.toml").write_text(CONFIGURATION)
-        for command in COMMANDS:
+        for command in COMMANDS + INLAND_COMMANDS:
             subprocess.run(["tbgrid", *command.split()], cwd=work, env=environment, check=True)
         folder.mkdir(parents=True)
         (folder / "surface.json").write_text(json.dumps(public_surface(), indent=1) + "\n")

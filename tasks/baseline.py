@@ -3,8 +3,8 @@
 from typing import Any
 
 from tasks.retrying import step
-from tbcore.analysis.baseline_fit import BaselineFit
 from tbcore.api.baseline import BaselineSummary, FittedTile, table_to_baseline
+from tbcore.series.baseline_fit import BaselineFit
 
 fit_table = step("fit-table", "baseline from {path}")(table_to_baseline)
 

@@ -5,12 +5,13 @@ from pathlib import Path
 
 from tasks.retrying import step
 from tasks.secrets import load_secrets
-from tbcore.production import audit, day_files, publishing, work
+from tbcore.archive import audit
+from tbcore.archive.record import DayRecord
+from tbcore.production import day_files, publishing, work
 from tbcore.production.day_files import NewFile
 from tbcore.production.inventory import Inventory
 from tbcore.production.job import Job
 from tbcore.production.planning import Plan
-from tbcore.production.record import DayRecord
 from tbcore.sources.cache import prune_cache
 from tbcore.storage.documents import Document
 

@@ -12,10 +12,10 @@ from prefect.artifacts import create_markdown_artifact, create_progress_artifact
 from prefect.events import emit_event
 from prefect.logging import get_logger
 
+from tbcore.archive.record import DayRecord
 from tbcore.days import parse_day
 from tbcore.errors import InputError
 from tbcore.production.day_files import NewFile
-from tbcore.production.record import DayRecord
 from tbcore.sources.granules import sensor_key
 from tbcore.storage.documents import digest
 

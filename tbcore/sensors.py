@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 # A Gaussian beam's full width at 3 dB, in standard deviations.
@@ -166,6 +166,8 @@ BANDS = {
     "Ka": (35.0, 38.5),
     "W": (85.0, 92.5),
 }
+# Where a sensor has two frequencies in a band, the nearer to these is the band's own.
+NOMINAL_GHZ = {"L": 1.41, "C": 6.925, "X": 10.65, "Ku": 18.7, "K": 23.8, "Ka": 36.5, "W": 89.0}
 
 
 def band_of(frequency_ghz: float) -> str | None:
@@ -176,6 +178,18 @@ def parse_channel(label: str) -> tuple[float, str] | None:
     """Frequency in GHz and polarisation of a label such as ``36.5H``, ``89v`` or ``6.9 GHz V``."""
     match = re.fullmatch(r"(?:TB_?)?(\d+(?:[.P]\d+)?)\s*(?:GHZ)?[\s_-]*([VH])", label.strip().upper())
     return (float(match[1].replace("P", ".")), match[2]) if match else None
+
+
+def assign_bands(labels: Iterable[str]) -> dict[str, str]:
+    """The channel label for each key that algorithms ask by, such as ``KaV``. ``C2`` is a second C band."""
+    parsed = {label: channel for label in labels if (channel := parse_channel(label))}
+    keys: dict[str, str] = {}
+    for band, nominal in NOMINAL_GHZ.items():
+        frequencies = {ghz for ghz, _ in parsed.values() if band_of(ghz) == band}
+        ranked = sorted(frequencies, key=lambda ghz: abs(ghz - nominal))
+        for name, frequency in zip(("C", "C2") if band == "C" else (band,), ranked, strict=False):
+            keys |= {name + pol: label for label, (ghz, pol) in parsed.items() if ghz == frequency}
+    return keys
 
 
 def channels_at(sensor: str, frequency_label: str) -> tuple[Channel, ...]:

@@ -13,7 +13,7 @@ from flows.cli.options import Command
 from tbcore.errors import InputError
 
 if TYPE_CHECKING:
-    from tbcore.production.audit import AuditScope
+    from tbcore.archive.audit import AuditScope
 
 _LONGEST_GAP_LISTED = 31  # days; a longer one takes one line
 
@@ -31,8 +31,8 @@ def _selection_options(command: Command) -> Command:
 
 
 def _selection(dest: str, only: str | None, first: str | None, last: str | None) -> "AuditScope":
+    from tbcore.archive.audit import AuditScope, open_destination
     from tbcore.days import parse_day
-    from tbcore.production.audit import AuditScope, open_destination
     from tbcore.sources.granules import sensor_key
 
     return AuditScope(
@@ -58,8 +58,8 @@ def status_command(
 
     Example: tbgrid status --dest products --only amsr2 --check
     """
-    from tbcore.production.audit import day_states, mixtures, shown_state
-    from tbcore.production.record import COMPLETE
+    from tbcore.archive.audit import day_states, mixtures, shown_state
+    from tbcore.archive.record import COMPLETE
 
     rows = day_states(_selection(dest, only, first, last))
     states = Counter(map(shown_state, rows))
@@ -72,7 +72,7 @@ def status_command(
 
 
 def _day_lines(rows: list[dict[str, Any]]) -> Iterator[str]:
-    from tbcore.production.audit import NEVER_TRIED, concerns, shown_state
+    from tbcore.archive.audit import NEVER_TRIED, concerns, shown_state
 
     width = max((len(row["sensor"]) for row in rows), default=0)
     for (sensor, state), group in groupby(rows, lambda row: (row["sensor"], shown_state(row))):
@@ -95,7 +95,7 @@ def verify_command(dest: str, only: str | None, first: str | None, last: str | N
 
     Example: tbgrid verify --dest products --first 2024-06-01
     """
-    from tbcore.production.audit import verify
+    from tbcore.archive.audit import verify
 
     selection = _selection(dest, only, first, last)
     files = faults = 0

@@ -25,7 +25,7 @@ def check_command(
     Example:
       tbgrid check --sensor smap --source cmr://SPL1BTB --dest s3://BUCKET/products
     """
-    from flows.server import load_served_secrets
+    from flows.server.starting import load_served_secrets
     from tbcore.days import parse_day
     from tbcore.geometry.box import Box
     from tbcore.production.checkup import FAILED, check_setup

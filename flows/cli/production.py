@@ -121,7 +121,7 @@ def _run(name: str, dry_run: bool, options: dict[str, Any]) -> int:
     from flows.preview import describe_plans, reports_if_current
     from flows.reports import printing
     from flows.request import Request
-    from flows.server import configured_api, load_served_secrets
+    from flows.server.starting import configured_api, load_served_secrets
     from tbcore.sources import logins
 
     parameters = flow_parameters(options)

@@ -47,7 +47,7 @@ def retrieve_command(
 
     check_table_length(file)  # before the algorithms are loaded, which takes a second
     from tbcore.api.retrieval import run_retrieval
-    from tbcore.retrievals.options import settings_from_options
+    from tbcore.api.retrieval_options import settings_from_options
     from tbcore.sources.local_copies import local_file
 
     check_output(out, model)

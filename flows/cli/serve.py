@@ -71,8 +71,8 @@ def _serve(
 ) -> None:
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))  # until the runner takes over
 
-    from flows.server import check_server, configured_api, connected_to, started_server
-    from flows.server_watch import ServerWatch
+    from flows.server.starting import check_server, configured_api, connected_to, started_server
+    from flows.server.watch import ServerWatch
 
     watch = ServerWatch()
     about_login: list[str] = []
@@ -114,7 +114,7 @@ def _login(host: str, no_login: bool) -> tuple[str | None, list[str]]:
     """The login of its own server, and what to say of it."""
     from prefect.settings import PREFECT_SERVER_API_AUTH_STRING as setting
 
-    from flows.login import kept_login, login_file
+    from flows.server.login import kept_login, login_file
 
     if no_login:
         if setting.value() is not None:

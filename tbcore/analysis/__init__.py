@@ -1,1 +1,1 @@
-"""Reading a destination: cubes, series, means, exports and scores against probes."""
+"""Analysing a destination: cubes, series, means, exports and scores against probes."""

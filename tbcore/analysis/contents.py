@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 import xarray as xr
 
-from tbcore.analysis.published import PublishedFile
+from tbcore.archive.published import PublishedFile
 from tbcore.netcdf.conventions import TIME_ATTRIBUTES
 from tbcore.netcdf.ranged import Key, RangedFile
 from tbcore.products.land import RETRIEVED_VARIABLES, describe_results

@@ -10,8 +10,8 @@ import numpy as np
 import xarray as xr
 
 from tbcore.analysis.contents import Layer
-from tbcore.analysis.published import DIRECTIONS, Day
 from tbcore.analysis.stack import DayPasses, Stack, published_stack
+from tbcore.archive.published import DIRECTIONS, Day
 from tbcore.days import days_from
 from tbcore.files import PathLike
 from tbcore.geometry.grids import Window

@@ -14,8 +14,8 @@ from tbcore.analysis.contents import Described
 from tbcore.analysis.export_cube import CubeFile, attributes_of, stored
 from tbcore.analysis.export_maps import ExportPlan, Map
 from tbcore.analysis.periods import MEANS
-from tbcore.analysis.published import Day
 from tbcore.analysis.stack import Stack, file_stack, some_of, stack_for
+from tbcore.archive.published import Day
 from tbcore.errors import InputError, choose
 from tbcore.files import PathLike, atomic_output, check_output
 from tbcore.geometry.box import Box

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tbcore.analysis.scores import LEAST_MATCHES
-from tbcore.analysis.stations import Measurements, Station
+from tbcore.stations.probes import Measurements, Station
 
 _MOST_DRAWN = 5000  # of a station's measurements; thousands of stations must fit in memory
 

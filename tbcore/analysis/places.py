@@ -11,7 +11,8 @@ from tbcore.analysis.stack import Stack, some_of
 from tbcore.errors import InputError
 from tbcore.files import PathLike, check_input
 from tbcore.geometry.grids import Window
-from tbcore.tables import Table, read_table
+from tbcore.tables import read_table
+from tbcore.tables.ids import ids_of
 
 _POLYGON_SUFFIXES = (".geojson", ".json", ".gpkg", ".shp", ".zip", ".kml", ".kmz")
 
@@ -55,12 +56,6 @@ def read_places(path: PathLike, stack: Stack) -> Places:
     points = locate(path, ids, np.array(lat), np.array(lon), stack)
     messages = table.assumptions + table.messages() + points.messages
     return Places(ids, points.place, points.cell, messages=messages, bad_rows=len(table.problems))
-
-
-def ids_of(table: Table) -> list[str] | None:
-    column = next(filter(table.has, ("id", "site", "name")), None)
-    ids = [] if column is None else table.labels(column)
-    return ids if any(ids) else None
 
 
 def check_unique(path: PathLike, ids: list[str], things: str) -> None:

@@ -7,8 +7,8 @@ import numpy as np
 from tbcore.analysis.cell_reading import CellReader, Progress
 from tbcore.analysis.contents import FLAG, QUALITY, SCAN_TIME, Layer, as_seconds, as_times
 from tbcore.analysis.places import Places, read_places
-from tbcore.analysis.published import Day
 from tbcore.analysis.stack import Stack, some_of, stack_for
+from tbcore.archive.published import Day
 from tbcore.errors import InputError
 from tbcore.files import PathLike
 from tbcore.retrievals.quality import Quality

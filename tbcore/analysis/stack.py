@@ -13,7 +13,7 @@ import xarray as xr
 
 from tbcore.analysis import contents
 from tbcore.analysis.contents import DatasetReader, Described, Index, Layer, Reader
-from tbcore.analysis.published import (
+from tbcore.archive.published import (
     DIRECTIONS,
     Day,
     NothingPublished,
@@ -22,13 +22,13 @@ from tbcore.analysis.published import (
     published_files,
     threads_for,
 )
+from tbcore.archive.record import RETRIEVALS, TEMPERATURES
 from tbcore.days import days_from
 from tbcore.errors import InputError, choose
 from tbcore.files import PathLike
 from tbcore.geometry.box import Box
 from tbcore.geometry.grids import GRIDS, Window
 from tbcore.netcdf.reading import open_product
-from tbcore.production.record import RETRIEVALS, TEMPERATURES
 from tbcore.sensors import Channel, parse_channel
 
 # Global attributes that are true of a range of days, and not only of the file that they are taken from.

@@ -11,18 +11,18 @@ import numpy as np
 
 from tbcore.analysis.cell_reading import Progress
 from tbcore.analysis.contents import QUALITY, Layer
-from tbcore.analysis.ismn import is_ismn_download, read_ismn
 from tbcore.analysis.matching import Matches, match
 from tbcore.analysis.places import locate
-from tbcore.analysis.published import Day
 from tbcore.analysis.scores import LEAST_MATCHES, SCORES, Score, score
 from tbcore.analysis.series import iso_times, series
 from tbcore.analysis.stack import Stack, published_stack, some_of
-from tbcore.analysis.stations import Probes, read_probe_table
+from tbcore.archive.published import Day
+from tbcore.archive.record import RETRIEVALS
 from tbcore.errors import InputError
 from tbcore.files import PathLike, check_input, check_output
-from tbcore.production.record import RETRIEVALS
 from tbcore.retrievals.quality import Quality
+from tbcore.stations.ismn import is_ismn_download, read_ismn
+from tbcore.stations.probes import Probes, read_probe_table
 from tbcore.summary import Summary
 from tbcore.tables import write_table
 

@@ -5,15 +5,15 @@ from dataclasses import astuple
 from datetime import date
 from pathlib import Path, PurePosixPath
 
+from tbcore.ancillary.files import Contents, contents_of
+from tbcore.ancillary.named_times import UnclearDate, step_in_name, with_date_folders
+from tbcore.ancillary.selection import Timetable
+from tbcore.ancillary.snapshot import AncillaryFile
+from tbcore.ancillary.steps import Step
 from tbcore.errors import InputError
 from tbcore.files import PathLike, check_input, sha256_of
 from tbcore.geometry.box import Box
 from tbcore.readers.names import parse_name
-from tbcore.retrievals.ancillary.files import Contents, contents_of
-from tbcore.retrievals.ancillary.named_times import UnclearDate, step_in_name, with_date_folders
-from tbcore.retrievals.ancillary.selection import Timetable
-from tbcore.retrievals.ancillary.snapshot import AncillaryFile
-from tbcore.retrievals.ancillary.steps import Step
 from tbcore.sources.cache import cache_folder
 from tbcore.sources.file_index import FileDescription, FileIndex
 from tbcore.sources.granules import SUFFIXES, Granule, choose, damaged, examine

@@ -10,6 +10,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from tbcore.api.gridded_input import GriddedInput
+from tbcore.api.table_input import channel_label, site_labels, table_pixels
 from tbcore.errors import InputError
 from tbcore.files import PathLike, check_output, sha256_of
 from tbcore.products.baseline_file import BaselinePlaces, write_listed_baseline
@@ -17,7 +18,6 @@ from tbcore.retrievals.algorithms import ALGORITHMS, MULTITEMPORAL
 from tbcore.retrievals.methods.multitemporal.unknowns import BASELINE_COLUMNS, LEAST_DAYS, LEAST_SPAN_DAYS
 from tbcore.retrievals.pixels import Pixels
 from tbcore.retrievals.screening import Thresholds
-from tbcore.retrievals.table_input import channel_label, site_labels, table_pixels
 from tbcore.sources.cache import cache_folder
 from tbcore.storage.addresses import absolute, scheme_of
 from tbcore.storage.documents import digest

@@ -16,8 +16,8 @@ from tbcore.geometry.grids import KM_PER_DEGREE
 from tbcore.geometry.land_mask import is_land
 from tbcore.netcdf.conventions import CHUNK_CELLS
 from tbcore.retrievals.flags import Flag
-from tbcore.retrievals.pixels import DEFAULT_TB_UNCERTAINTY, NOMINAL_GHZ, TB_RANGE, Pixels, assign_bands
-from tbcore.sensors import SIGMAS_PER_WIDTH
+from tbcore.retrievals.pixels import DEFAULT_TB_UNCERTAINTY, TB_RANGE, Pixels
+from tbcore.sensors import NOMINAL_GHZ, SIGMAS_PER_WIDTH, assign_bands
 
 _WATER_SHARE_LIMIT = 0.05
 _USUAL_FOOTPRINT_KM = 45.0

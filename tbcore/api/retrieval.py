@@ -12,8 +12,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from tbcore.ancillary.files import open_ancillaries
+from tbcore.ancillary.sampling import Ancillaries
+from tbcore.api.ancillary_pixels import with_ancillaries
 from tbcore.api.ancillary_search import find_ancillaries
 from tbcore.api.gridded_input import GriddedInput
+from tbcore.api.retrieval_options import describe, fingerprint, settings_from_options
 from tbcore.api.retrieval_report import RetrievalReport
 from tbcore.api.table_retrieval import retrieve_table
 from tbcore.errors import InputError
@@ -21,9 +25,6 @@ from tbcore.files import PathLike, check_output
 from tbcore.netcdf.reading import guarded, open_product
 from tbcore.products.baseline_file import Baseline, BaselinePlaces, open_baseline
 from tbcore.products.land import LandFile, Strips, describe_results
-from tbcore.retrievals.ancillary.files import open_ancillaries
-from tbcore.retrievals.ancillary.sampling import Ancillaries
-from tbcore.retrievals.options import describe, fingerprint, settings_from_options
 from tbcore.retrievals.quality import missing_value
 from tbcore.retrievals.retrieval import Retrieval
 from tbcore.retrievals.screening import ChosenThresholds
@@ -179,7 +180,8 @@ def _grid_results(
             # A listed place serves the cell that it lies in.
             at_cells = baseline.at(BaselinePlaces(pixels.lat, pixels.lon), gridded.cell_km / 2**0.5)
             pixels = replace(pixels, baseline=at_cells)
-        results = retrieval.run(pixels, ancillaries, strip.flags.flat[strip.cells])
+        pixels, flags = with_ancillaries(pixels, ancillaries, retrieval.ancillary_fields)
+        results = retrieval.run(pixels, flags | strip.flags.flat[strip.cells])
         maps = {
             "land_fraction": strip.land_fraction,
             "scan_time": strip.scan_time,

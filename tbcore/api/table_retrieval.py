@@ -7,22 +7,23 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
+from tbcore.ancillary.files import open_ancillaries
+from tbcore.ancillary.sampling import Ancillaries
+from tbcore.api.ancillary_pixels import with_ancillaries
 from tbcore.api.ancillary_search import find_ancillaries
 from tbcore.api.baseline import fit_rows, number_places
 from tbcore.api.retrieval_report import RetrievalReport
+from tbcore.api.table_input import channel_columns, channel_label, site_labels, table_pixels
 from tbcore.errors import InputError
 from tbcore.files import PathLike
 from tbcore.products.baseline_file import BaselinePlaces, open_baseline
 from tbcore.products.land import describe_results
-from tbcore.retrievals.ancillary.files import open_ancillaries
-from tbcore.retrievals.ancillary.sampling import Ancillaries
 from tbcore.retrievals.flags import Flag, meanings
 from tbcore.retrievals.methods.multitemporal.unknowns import LEAST_DAYS
 from tbcore.retrievals.pixels import Pixels
 from tbcore.retrievals.quality import missing_value
 from tbcore.retrievals.retrieval import Retrieval
 from tbcore.retrievals.settings import RetrievalSettings
-from tbcore.retrievals.table_input import channel_columns, channel_label, site_labels, table_pixels
 from tbcore.tables import Table, read_table, write_table
 
 # A row takes the baseline of a listed place this near: a small part of any footprint.
@@ -46,7 +47,7 @@ def retrieve_table(
     retrieval, pixels = _with_baselines(retrieval, pixels, table)
     days = np.unique(pixels.time[~np.isnat(pixels.time)].astype("datetime64[D]")).tolist()
     with open_ancillaries(find_ancillaries(ancillary, days), days) as ancillaries:
-        results = retrieval.run(pixels, ancillaries)
+        results = retrieval.run(*with_ancillaries(pixels, ancillaries, retrieval.ancillary_fields))
     for name, values in results.items():
         values[~table.good] = Flag.BAD_ROW if name == "retrieval_flag" else missing_value(name)
     report = RetrievalReport(

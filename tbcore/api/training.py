@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from tbcore.api import hydroalgo_training as hydroalgo
 from tbcore.errors import choose
 from tbcore.fieldscale.sar import products as sar
 from tbcore.files import PathLike, check_output
@@ -9,7 +10,6 @@ from tbcore.networks.model_file import shipped_model, write_model
 from tbcore.networks.network import Model
 from tbcore.networks.trainable import Product
 from tbcore.networks.training import train
-from tbcore.retrievals.methods.hydroalgo import products as hydroalgo
 from tbcore.tables import Table, read_table
 
 PRODUCTS = {**hydroalgo.PRODUCTS, **sar.PRODUCTS}

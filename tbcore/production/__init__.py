@@ -1,1 +1,1 @@
-"""Making and publishing days: jobs, plans, work files, records and STAC."""
+"""Making and publishing days: jobs, plans and work files."""

@@ -12,16 +12,17 @@ import numpy as np
 
 from tbcore.api.ancillary_search import local_ancillary
 from tbcore.api.retrieval import retrieve_file
+from tbcore.archive import destination, scans
+from tbcore.archive.record import DOWNSCALED, RETRIEVALS, TEMPERATURES, Asset, DayRecord
 from tbcore.errors import InputError, TbgridError, TransientError
 from tbcore.files import PathLike, sha256_of
 from tbcore.gridding.composite import composite
 from tbcore.gridding.result import GriddedGranule
 from tbcore.netcdf.reading import open_product
-from tbcore.production import destination, scans, work
+from tbcore.production import work
 from tbcore.production.holdings import UNREADABLE, published_granules
 from tbcore.production.job import Job
 from tbcore.production.planning import Plan
-from tbcore.production.record import DOWNSCALED, RETRIEVALS, TEMPERATURES, Asset, DayRecord
 from tbcore.products.day_file import SomeCells
 from tbcore.products.geotiff import write_retrieval_geotiffs
 from tbcore.products.gridded import write_gridded

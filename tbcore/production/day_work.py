@@ -10,12 +10,12 @@ from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from datetime import date
 
+from tbcore.archive.record import DayRecord
 from tbcore.errors import InputError, TbgridError
 from tbcore.production import departures
 from tbcore.production.day_files import AncillaryGone
 from tbcore.production.inventory import Inventory
 from tbcore.production.planning import Plan
-from tbcore.production.record import DayRecord
 from tbcore.production.report import FAILED, DayReport, report_of
 from tbcore.production.work import Outcome, finished_keys
 from tbcore.sources.granules import Granule

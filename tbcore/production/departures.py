@@ -1,9 +1,9 @@
 """What reprocessing takes out of a published day, in words for the run and for its dry run."""
 
+from tbcore.archive.record import DOWNSCALED, RETRIEVALS, DayRecord, Input, direction_of
 from tbcore.production import loss
 from tbcore.production.job import Job
 from tbcore.production.planning import Plan
-from tbcore.production.record import DOWNSCALED, RETRIEVALS, DayRecord, Input, direction_of
 from tbcore.sources.granules import are_rivals
 
 

@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime
 from pathlib import Path
 
+from tbcore.archive import destination, scans
+from tbcore.archive.record import TEMPERATURES, DayRecord, Input, Part, direction_of
 from tbcore.errors import InputError
 from tbcore.gridding.result import GriddedGranule
-from tbcore.production import destination, scans, work
+from tbcore.production import work
 from tbcore.production.job import Job
-from tbcore.production.record import TEMPERATURES, DayRecord, Input, Part, direction_of
 from tbcore.readers.names import parse_name
 from tbcore.sources.cache import scratch
 from tbcore.storage.documents import Document

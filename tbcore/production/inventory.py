@@ -6,9 +6,9 @@ from datetime import date, datetime
 from functools import lru_cache
 from pathlib import Path
 
+from tbcore.archive import destination, stac
 from tbcore.days import days_from
 from tbcore.files import sha256_of
-from tbcore.production import destination, stac
 from tbcore.production.day_ancillaries import DayAncillaries
 from tbcore.production.holdings import Holdings, read_holdings
 from tbcore.production.job import Job

@@ -9,14 +9,14 @@ from pathlib import Path
 from typing import Any
 
 from tbcore.api.ancillary_search import check_ancillary
+from tbcore.archive.destination import product_name
+from tbcore.archive.record import TEMPERATURES
 from tbcore.errors import InputError, choose
 from tbcore.files import PathLike
 from tbcore.gridding import settings as gridding_settings
 from tbcore.gridding.methods import METHODS
 from tbcore.gridding.settings import GridSettings
-from tbcore.production.destination import product_name
 from tbcore.production.enhancements import parse_enhancements
-from tbcore.production.record import TEMPERATURES
 from tbcore.production.regions import Region, parse_regions
 from tbcore.retrievals.screening import ChosenThresholds
 from tbcore.sensors import CHANNELS, Channel, parse_channel

@@ -6,9 +6,9 @@ Planning follows the rule when it chooses among releases, and publishing refuses
 from collections.abc import Sequence
 from datetime import date
 
+from tbcore.archive import scans
+from tbcore.archive.record import DayRecord, Input
 from tbcore.errors import TbgridError
-from tbcore.production import scans
-from tbcore.production.record import DayRecord, Input
 from tbcore.production.report import listed
 from tbcore.sources.granules import are_releases
 from tbcore.storage.documents import Document

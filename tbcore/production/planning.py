@@ -4,12 +4,13 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 
+from tbcore.archive import destination
+from tbcore.archive.destination import shown
+from tbcore.archive.record import RETRIEVALS, TEMPERATURES, Asset, DayRecord, Part, SetAside, stage_before
 from tbcore.errors import InputError, TbgridError
-from tbcore.production import destination, loss, work
-from tbcore.production.destination import shown
+from tbcore.production import loss, work
 from tbcore.production.holdings import Holdings, with_scans
 from tbcore.production.job import Job
-from tbcore.production.record import RETRIEVALS, TEMPERATURES, Asset, DayRecord, Part, SetAside, stage_before
 from tbcore.production.report import listed
 from tbcore.production.selection import Selection, are_contested, select_granules, set_aside
 from tbcore.sources.granules import Granule

@@ -5,10 +5,11 @@ import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from tbcore.production import destination, loss, stac
+from tbcore.archive import destination, stac
+from tbcore.archive.record import DayRecord
+from tbcore.production import loss
 from tbcore.production.job import Job
 from tbcore.production.planning import Plan, check_settings
-from tbcore.production.record import DayRecord
 from tbcore.storage.documents import Document, encode, read_document, write_document
 from tbcore.storage.store import Conflict
 

@@ -4,13 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 
+from tbcore.archive.destination import day_folder
+from tbcore.archive.record import MISSING, NO_SOIL_MOISTURE, DayRecord, SetAside
 from tbcore.errors import TbgridError
-from tbcore.production.destination import day_folder
 from tbcore.production.job import Job
-from tbcore.production.record import MISSING, DayRecord, SetAside
 
 FAILED = "failed"
-NO_SOIL_MOISTURE = "no cell has soil moisture, because no surface temperature was found; see --ancillary"
 
 
 @dataclass(frozen=True)

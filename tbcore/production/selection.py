@@ -4,10 +4,11 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 
-from tbcore.production import loss, scans, work
+from tbcore.archive import scans
+from tbcore.archive.record import Input, SetAside
+from tbcore.production import loss, work
 from tbcore.production.holdings import Holdings
 from tbcore.production.job import Job
-from tbcore.production.record import Input, SetAside
 from tbcore.readers.names import parse_name
 from tbcore.sources.granules import Granule, are_rivals, releases_of
 from tbcore.storage.documents import Document

@@ -10,13 +10,13 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
 
+from tbcore.archive import scans
+from tbcore.archive.record import DayRecord
 from tbcore.errors import InputError
 from tbcore.files import PARTIAL_SUFFIX, sha256_of
 from tbcore.gridding import settings
 from tbcore.gridding.result import GriddedGranule
-from tbcore.production import scans
 from tbcore.production.job import Job
-from tbcore.production.record import DayRecord
 from tbcore.sensors import CHANNELS
 from tbcore.sources.cache import scratch
 from tbcore.sources.granules import Corrupt, Granule, read_twice, sensor_key

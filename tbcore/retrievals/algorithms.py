@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from functools import partial
 
-from tbcore.retrievals.ancillary.snapshot import FIELDS
+from tbcore.ancillary.snapshot import FIELDS
 from tbcore.retrievals.methods import chang, kelly, lprm, lprm_prior, seasonal, smap
 from tbcore.retrievals.methods.hydroalgo import algorithm as hydroalgo
 from tbcore.retrievals.methods.hydroalgo.inputs import INPUTS, channels_of

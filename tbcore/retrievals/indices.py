@@ -4,7 +4,8 @@ from collections.abc import Collection
 
 import numpy as np
 
-from tbcore.retrievals.pixels import NOMINAL_GHZ, Pixels
+from tbcore.retrievals.pixels import Pixels
+from tbcore.sensors import NOMINAL_GHZ
 
 _BANDS = {f"polarisation_index_{band.lower()}": band for band in NOMINAL_GHZ}
 _FREQUENCY_INDEX = "frequency_index"

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tbcore.retrievals import cover_map
+from tbcore.ancillary import cover_map
 from tbcore.retrievals.flags import Flag
 from tbcore.retrievals.pixels import Pixels
 

@@ -5,24 +5,8 @@ from dataclasses import dataclass, field, fields, replace
 
 import numpy as np
 
-from tbcore.sensors import band_of, parse_channel
-
-# Where a sensor has two frequencies in a band, the nearer to these is the band's own.
-NOMINAL_GHZ = {"L": 1.41, "C": 6.925, "X": 10.65, "Ku": 18.7, "K": 23.8, "Ka": 36.5, "W": 89.0}
 TB_RANGE = (30.0, 400.0)
 DEFAULT_TB_UNCERTAINTY = 0.7
-
-
-def assign_bands(labels: Iterable[str]) -> dict[str, str]:
-    """The channel label for each key that algorithms ask by, such as ``KaV``. ``C2`` is a second C band."""
-    parsed = {label: channel for label in labels if (channel := parse_channel(label))}
-    keys: dict[str, str] = {}
-    for band, nominal in NOMINAL_GHZ.items():
-        frequencies = {ghz for ghz, _ in parsed.values() if band_of(ghz) == band}
-        ranked = sorted(frequencies, key=lambda ghz: abs(ghz - nominal))
-        for name, frequency in zip(("C", "C2") if band == "C" else (band,), ranked, strict=False):
-            keys |= {name + pol: label for label, (ghz, pol) in parsed.items() if ghz == frequency}
-    return keys
 
 
 def polarisation_index(v: np.ndarray, h: np.ndarray) -> np.ndarray:

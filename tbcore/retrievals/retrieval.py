@@ -1,20 +1,20 @@
 """Decides which algorithm gives each variable, and runs them on pixels."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from tbcore.errors import InputError
 from tbcore.retrievals.algorithms import ALGORITHMS, MULTITEMPORAL, NETWORKS, SOIL, Algorithm
-from tbcore.retrievals.ancillary.sampling import Ancillaries
 from tbcore.retrievals.flags import Flag
 from tbcore.retrievals.indices import available_indices, compute_indices
 from tbcore.retrievals.methods.multitemporal.algorithm import has_baseline
-from tbcore.retrievals.pixels import NOMINAL_GHZ, Estimate, Pixels
+from tbcore.retrievals.pixels import Estimate, Pixels
 from tbcore.retrievals.quality import quality_of
 from tbcore.retrievals.screening import screen
 from tbcore.retrievals.settings import RetrievalSettings
+from tbcore.sensors import NOMINAL_GHZ
 
 # Pixels per step: few enough that an algorithm's many temporary arrays stay in the processor's cache.
 _CHUNK = 32_768
@@ -106,19 +106,12 @@ class Retrieval:
             words += f", with the density of {self.settings.snow_class} snow (Sturm 2010)"
         return f"{words}. {self.settings.model(NETWORKS[variable]).origin}" if name == "hydroalgo" else words
 
-    def run(
-        self, pixels: Pixels, ancillaries: Ancillaries, flags: np.ndarray | int = 0
-    ) -> dict[str, np.ndarray]:
+    def run(self, pixels: Pixels, flags: np.ndarray | int = 0) -> dict[str, np.ndarray]:
         """Each variable of the plan with its ``_uncertainty`` and ``_quality``, the indices, and the flag."""
-        found, ancillary_flags = ancillaries.sample(
-            self.ancillary_fields, pixels.lat, pixels.lon, pixels.time, pixels.ascending
-        )
-        pixels = replace(
-            pixels, ancillary={**pixels.ancillary, **{n: pixels.get(n, v) for n, v in found.items()}}
-        )
         worst = np.fmax.reduce(list(pixels.tb_uncertainty.values()))
-        shared = flags | ancillary_flags
-        shared |= Flag.UNCERTAIN_BRIGHTNESS.where(worst > self.settings.thresholds.uncertain_brightness)
+        shared = flags | Flag.UNCERTAIN_BRIGHTNESS.where(
+            worst > self.settings.thresholds.uncertain_brightness
+        )
         results: dict[str, np.ndarray] = {
             variable + suffix: np.empty(len(pixels), kind)
             for variable in self.plan

@@ -6,11 +6,12 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
+from tbcore.ancillary.cover_map import BARREN, OPEN_SHRUBLAND, SNOW_AND_ICE, cover_fraction
 from tbcore.errors import InputError, choose
-from tbcore.retrievals.cover_map import BARREN, OPEN_SHRUBLAND, SNOW_AND_ICE, cover_fraction
 from tbcore.retrievals.flags import Flag
-from tbcore.retrievals.pixels import NOMINAL_GHZ, Pixels
+from tbcore.retrievals.pixels import Pixels
 from tbcore.retrievals.season import days_from_new_year
+from tbcore.sensors import NOMINAL_GHZ
 
 _MOSTLY = 0.5  # the fraction of a footprint from which a land cover decides
 _ANTARCTIC_LATITUDE = -60.0  # all land beyond is taken for ice, so that no longitude is needed

@@ -13,9 +13,8 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 import tbcore
-from tbcore.analysis.baseline_fit import BaselineFit
-from tbcore.analysis.published import PublishedFile
 from tbcore.api.baseline import BaselineOutput
+from tbcore.archive.published import PublishedFile
 from tbcore.geometry.box import Box
 from tbcore.geometry.grids import grid_named
 from tbcore.geometry.land_mask import is_land
@@ -23,6 +22,7 @@ from tbcore.netcdf.reading import open_product
 from tbcore.netcdf.writing import write_dataset
 from tbcore.products.baseline_file import write_gridded_baseline
 from tbcore.retrievals.screening import Thresholds
+from tbcore.series.baseline_fit import BaselineFit
 from tbcore.storage.opening import open_store
 from tbcore.threads import ordered_map
 from tests.benchmarks.retrieval_speed import write_inputs

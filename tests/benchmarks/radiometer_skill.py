@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 import tbcore
+from tbcore.ancillary.cover_map import land_cover_at
 from tbcore.networks.model_file import shipped_model
-from tbcore.retrievals.cover_map import land_cover_at
 from tbcore.retrievals.methods import seasonal
 from tbcore.retrievals.methods.hydroalgo.simulation import simulate_land
 from tbcore.retrievals.pixels import polarisation_index

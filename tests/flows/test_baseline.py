@@ -10,9 +10,9 @@ import xarray as xr
 
 import flows
 import tbcore
-from tbcore.analysis import baseline_fit
 from tbcore.errors import TbgridError
 from tbcore.files import sha256_of
+from tbcore.series import baseline_fit
 from tests.support.land import has_flag, thawed
 from tests.support.production import write_swath
 

@@ -102,8 +102,10 @@ def test_a_look_for_work_and_the_run_after_it_send_a_wrong_password_once(site, e
     site.run("daily")
     earthdata_login.requests.clear()
     monkeypatch.setenv("EARTHDATA_PASSWORD", "hunter2")
-    monkeypatch.setattr("flows.server.configured_api", lambda: None)
-    monkeypatch.setattr("flows.server.started_server", lambda: nullcontext(os.environ["PREFECT_API_URL"]))
+    monkeypatch.setattr("flows.server.starting.configured_api", lambda: None)
+    monkeypatch.setattr(
+        "flows.server.starting.started_server", lambda: nullcontext(os.environ["PREFECT_API_URL"])
+    )
     monkeypatch.setattr("tbcore.api.ancillary_search._may_be_ancillary", lambda name: True)
     site.run("daily", "--ancillary", "cmr://OTHER", status=1)
     assert len(earthdata_login.requests) == 1

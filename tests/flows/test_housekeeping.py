@@ -7,7 +7,8 @@ from datetime import UTC, datetime, timedelta
 import pytest
 from prefect.settings import temporary_settings
 
-from flows import housekeeping, server_watch
+from flows.server import housekeeping
+from flows.server import watch as server_watch
 from tests.support.catalogues import Reply, web_server
 from tests.support.services import api_client
 

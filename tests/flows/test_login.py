@@ -10,9 +10,9 @@ import pytest
 from prefect.settings import Settings
 
 import tbgrid_login
-from flows.login import kept_login, login_file
-from flows.origins import OwnPagesOnly
-from flows.server import check_server
+from flows.server.login import kept_login, login_file
+from flows.server.origins import OwnPagesOnly
+from flows.server.starting import check_server
 from tbcore.errors import InputError, TbgridError
 from tbgrid_login import servers
 from tests.support.services import api_client

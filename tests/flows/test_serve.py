@@ -65,7 +65,7 @@ def test_serve_lets_only_its_user_in_and_recovers_from_being_killed_in_a_run(ope
         assert client.post("/api/deployments/filter", headers=headers).status_code == 403
     assert client.post("/api/deployments/filter", headers={"Origin": operator.address}).is_success
 
-    (server,) = (child for child in operator.process.children() if "flows.server_process" in command(child))
+    (server,) = (child for child in operator.process.children() if "flows.server.process" in command(child))
     assert operator.ends(server.kill) == 1
     log = operator.log.read_text()
     assert "the Prefect server was killed" in log.splitlines()[-1] and "Traceback" not in log
@@ -98,7 +98,7 @@ def check_the_heartbeat(operator, login, run):
     """What a work pool's runs judge each other by."""
     from prefect.client.orchestration import SyncPrefectClient
 
-    from flows.housekeeping import is_lost
+    from flows.server.housekeeping import is_lost
 
     with SyncPrefectClient(f"{operator.address}/api", auth_string=":".join(login)) as prefect:
         alive, now = prefect.read_flow_run(run["id"]), datetime.now(UTC)

@@ -396,7 +396,7 @@ def test_any_sensor_name_is_safe_in_a_path_and_its_channels_are_checked(site):
     ],
 )
 def test_bad_options_are_refused_before_prefect_starts(site, monkeypatch, options, expected):
-    monkeypatch.setattr("flows.server.configured_api", lambda: pytest.fail("went on to Prefect"))
+    monkeypatch.setattr("flows.server.starting.configured_api", lambda: pytest.fail("went on to Prefect"))
     message = site.run(*options, status=2).err
     assert expected in message and message.count("\n") == 1 and "hunter2" not in message
     assert not Path(site.dest).exists()

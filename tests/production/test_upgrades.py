@@ -9,8 +9,8 @@ import pytest
 import xarray as xr
 
 from scripts.pin_release import SPECTRUM
+from tbcore.api import retrieval_options
 from tbcore.gridding import settings
-from tbcore.retrievals import options
 from tests.support.production import DAY, write_swath
 
 FOLDER = Path("products/amsr2/2024/06/02")
@@ -23,7 +23,7 @@ def daily(site, tmp_path, monkeypatch):
     with tarfile.open(Path(__file__).parents[1] / "releases/1/files.tar.xz") as archive:
         archive.extractall(tmp_path, filter="data")
     monkeypatch.setattr(settings, "ALGORITHM_VERSION", settings.ALGORITHM_VERSION + 2)
-    monkeypatch.setattr(options, "RETRIEVAL_VERSION", options.RETRIEVAL_VERSION + 2)
+    monkeypatch.setattr(retrieval_options, "RETRIEVAL_VERSION", retrieval_options.RETRIEVAL_VERSION + 2)
 
     def run(*more, status=0):
         site.gridded.clear()
@@ -46,7 +46,7 @@ def test_raised_versions_remake_the_retrievals_and_only_reprocessing_grids_again
     before = TEMPERATURES.read_bytes()
     daily()
     assert (site.gridded, TEMPERATURES.read_bytes()) == ([], before)
-    assert recorded("retrieval")["version"] == options.RETRIEVAL_VERSION
+    assert recorded("retrieval")["version"] == retrieval_options.RETRIEVAL_VERSION
     assert "up to date" in daily().out
 
     daily("--reprocess")

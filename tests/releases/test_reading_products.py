@@ -9,7 +9,7 @@ import xarray as xr
 
 import tbcore
 from scripts.pin_release import SPECTRUM
-from tbcore.analysis.published import published_files
+from tbcore.archive.published import published_files
 from tbcore.errors import TbgridError
 from tbcore.netcdf.reading import open_product
 from tbcore.storage.opening import open_store

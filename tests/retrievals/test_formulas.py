@@ -5,8 +5,8 @@ import pytest
 
 from tbcore.retrievals.land_cover import plant_water_from_ndvi
 from tbcore.retrievals.methods.lprm import optical_depth
-from tbcore.retrievals.pixels import assign_bands
 from tbcore.retrievals.snow import density, season_day
+from tbcore.sensors import assign_bands
 from tests.support.land import SNOW, flags_of, l_band, thawed
 
 SMAP_CELL = {

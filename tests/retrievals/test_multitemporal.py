@@ -9,7 +9,7 @@ from tbcore.emission.atmosphere import Atmosphere
 from tbcore.emission.tau_omega import TYPICAL_LAND, LandParameters, land_tb
 from tbcore.retrievals.methods.multitemporal import forward
 from tbcore.retrievals.methods.multitemporal.unknowns import BANDS, OF_OVERPASS, OF_PLACE
-from tbcore.retrievals.pixels import NOMINAL_GHZ
+from tbcore.sensors import NOMINAL_GHZ
 from tests.support import dallas
 from tests.support.farm_series import farm_series, next_year_scores, site_scores
 from tests.support.land import SNOW, has_flag

@@ -6,12 +6,12 @@ from datetime import date
 import numpy as np
 import xarray as xr
 
+from tbcore.archive import destination, stac
+from tbcore.archive.record import Asset, DayRecord, Input
 from tbcore.files import sha256_of
 from tbcore.geometry.box import Box
 from tbcore.geometry.grids import grid_named
 from tbcore.netcdf.conventions import CHUNK_CELLS
-from tbcore.production import destination, stac
-from tbcore.production.record import Asset, DayRecord, Input
 from tbcore.products.gridded_layout import grid_variables
 from tbcore.products.land import LandFile, describe_results
 from tbcore.storage.documents import encode

@@ -4,9 +4,10 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from tbcore.retrievals.methods import seasonal
-from tbcore.retrievals.pixels import DEFAULT_TB_UNCERTAINTY, Pixels, assign_bands
+from tbcore.retrievals.pixels import DEFAULT_TB_UNCERTAINTY, Pixels
 from tbcore.retrievals.screening import screen
 from tbcore.retrievals.settings import RetrievalSettings
+from tbcore.sensors import assign_bands
 
 TABLE = "gmi_era5_land.csv"
 _WARM = "era5_skin_k > 278 and era5_air_k > 278"

@@ -4,11 +4,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from tbcore.ancillary.sampling import Ancillaries
+from tbcore.api.ancillary_pixels import with_ancillaries
 from tbcore.emission.atmosphere import Atmosphere
 from tbcore.emission.tau_omega import TYPICAL_LAND, land_tb
 from tbcore.geometry.box import Box
 from tbcore.geometry.grids import grid_named
-from tbcore.retrievals.ancillary.sampling import Ancillaries
 from tbcore.retrievals.flags import Flag, meanings
 from tbcore.retrievals.retrieval import Retrieval
 from tbcore.retrievals.settings import RetrievalSettings
@@ -75,4 +76,4 @@ def rms(errors):
 
 def run_on_pixels(pixels, *algorithms):
     retrieval = Retrieval.of(RetrievalSettings(algorithms), pixels.tb)
-    return retrieval.run(pixels, Ancillaries())
+    return retrieval.run(*with_ancillaries(pixels, Ancillaries(), retrieval.ancillary_fields))

@@ -44,7 +44,7 @@ def _folder():
 @contextmanager
 def own_prefect_server(lasting=False):
     """A lasting server also records tasks and events, at twice the cost of each run."""
-    from flows.server import started_server
+    from flows.server.starting import started_server
 
     home = str(_folder())
     with ExitStack() as stack:
@@ -72,7 +72,7 @@ def _shared_prefect_server():
 @pytest.fixture
 def prefect_api(request, monkeypatch, tmp_path_factory):
     """Makes the flows of this test, and of the commands that it starts, use the shared Prefect server."""
-    from flows.server import connected_to
+    from flows.server.starting import connected_to
     from tbgrid_login.servers import login_for
 
     own = "own_api" in request.fixturenames  # a fixture by which a module chooses another server

@@ -13,7 +13,10 @@ def public_surface():
     from flows.cli.app import cli
     from flows.reports import DayReport
     from flows.schedules import Service, deployments
+    from tbcore.gridding.methods import METHODS
+    from tbcore.retrievals.algorithms import ALGORITHMS
     from tbcore.retrievals.flags import Flag
+    from tbcore.retrievals.screening import Thresholds
 
     context = click.Context(cli)
     planned = deployments(Service("amsr2", {}, {}, {}), timedelta(minutes=15), time(6))
@@ -26,6 +29,11 @@ def public_surface():
         },
         "day_report": [field.name for field in dataclasses.fields(DayReport)],
         "flags": [flag.name.lower() for flag in sorted(Flag)],
+        "choices": {
+            "algorithm": sorted(ALGORITHMS),
+            "method": sorted(METHODS),
+            "threshold": sorted(field.name for field in dataclasses.fields(Thresholds)),
+        },
         "entry_points": {deployment.flow_name: deployment.entrypoint for deployment in planned},
     }
 

@@ -12,9 +12,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from tbcore.api.table_input import channel_label, table_pixels
 from tbcore.days import parse_day
 from tbcore.errors import InputError
-from tbcore.retrievals.table_input import channel_label, table_pixels
 from tbcore.tables import limits, read_table, row_times, write_table
 from tbcore.tables.columns import COLUMNS
 

@@ -12,10 +12,11 @@ from tbcore.emission.surface import rough_reflectivity
 from tbcore.emission.tau_omega import TYPICAL_LAND, canopy_tb, transmissivity
 from tbcore.retrievals.flags import Flag
 from tbcore.retrievals.land_cover import DEFAULT_CLAY
-from tbcore.retrievals.pixels import NOMINAL_GHZ, Estimate, Pixels, polarisation_index
+from tbcore.retrievals.pixels import Estimate, Pixels, polarisation_index
 from tbcore.retrievals.roots import falling_root
 from tbcore.retrievals.screening import Screen, Thresholds
 from tbcore.retrievals.settings import RetrievalSettings
+from tbcore.sensors import NOMINAL_GHZ
 
 _MOISTURE_BOUNDS = (0.0, 0.6)  # m3/m3: from oven-dry to beyond the porosity of mineral soil
 _MAX_OPTICAL_DEPTH = 1.6  # at nadir; such a canopy passes 6 % at 55 degrees, so more cannot be told apart

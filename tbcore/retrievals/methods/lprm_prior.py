@@ -8,8 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from tbcore.ancillary.cover_map import BARREN, FORESTS, cover_mean
 from tbcore.emission.tau_omega import TYPICAL_LAND, transmissivity
-from tbcore.retrievals.cover_map import BARREN, FORESTS, cover_mean
 from tbcore.retrievals.flags import Flag
 from tbcore.retrievals.land_cover import DEFAULT_CLAY
 from tbcore.retrievals.methods import lprm

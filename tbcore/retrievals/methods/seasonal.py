@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tbcore.retrievals.cover_map import FORESTS, WOODY_SAVANNA, cover_fraction
+from tbcore.ancillary.cover_map import FORESTS, WOODY_SAVANNA, cover_fraction
 from tbcore.retrievals.methods.chang import CM_PER_K
 from tbcore.retrievals.pixels import Estimate, Pixels
 from tbcore.retrievals.screening import Screen, Thresholds, scattering_index, with_ku_interpolated

@@ -8,10 +8,11 @@ from tbcore.emission.surface import rough_reflectivity
 from tbcore.emission.tau_omega import canopy_tb
 from tbcore.retrievals.flags import Flag
 from tbcore.retrievals.land_cover import SNOW_AND_ICE, surface_of
-from tbcore.retrievals.pixels import NOMINAL_GHZ, Estimate, Pixels
+from tbcore.retrievals.pixels import Estimate, Pixels
 from tbcore.retrievals.roots import falling_root
 from tbcore.retrievals.screening import Screen
 from tbcore.retrievals.settings import RetrievalSettings
+from tbcore.sensors import NOMINAL_GHZ
 
 _DRIEST = 0.02
 _MAX_SLANT_OPACITY = 5.0

@@ -13,7 +13,8 @@ from tbcore.emission.atmosphere import Atmosphere
 from tbcore.emission.tau_omega import TYPICAL_LAND, canopy_tb, land_tb, transmissivity
 from tbcore.networks.trainable import Ranges
 from tbcore.retrievals.methods.hydroalgo import snowpacks
-from tbcore.retrievals.pixels import NOMINAL_GHZ, Pixels
+from tbcore.retrievals.pixels import Pixels
+from tbcore.sensors import NOMINAL_GHZ
 
 INCIDENCE_RANGE = (49.0, 56.0)  # from SMMR's to AMSR2's, with a degree to spare
 # By the names of a table's columns, whose measurements take the place of these.

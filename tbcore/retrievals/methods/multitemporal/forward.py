@@ -29,7 +29,7 @@ from tbcore.retrievals.methods.multitemporal.unknowns import (
     WATER,
     WATER_FRACTION,
 )
-from tbcore.retrievals.pixels import NOMINAL_GHZ
+from tbcore.sensors import NOMINAL_GHZ
 
 CHANNELS = tuple(band + polarisation for band in BANDS for polarisation in "VH")
 OPACITY_PER_PLANT_WATER = float(np.asarray(TYPICAL_LAND["X"].b))  # m2/kg, at X band and nadir

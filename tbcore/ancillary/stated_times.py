@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from tbcore.ancillary.named_times import says_climatology, step_in_name
+from tbcore.ancillary.steps import CYCLE_YEAR, DAY_S, Step
 from tbcore.netcdf.times import are_time_units, decode_times
-from tbcore.retrievals.ancillary.named_times import says_climatology, step_in_name
-from tbcore.retrievals.ancillary.steps import CYCLE_YEAR, DAY_S, Step
 from tbcore.units import conversion
 
 Index = dict[str, int]

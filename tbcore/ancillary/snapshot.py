@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tbcore.retrievals.ancillary.steps import DAY_S, HOUR_S, Step
+from tbcore.ancillary.steps import DAY_S, HOUR_S, Step
 
 TEMPERATURE = "surface_temperature"
 # How far from an observation a step may lie.

@@ -8,9 +8,9 @@ from itertools import combinations
 
 import numpy as np
 
-from tbcore.retrievals.ancillary.files import Contents
-from tbcore.retrievals.ancillary.snapshot import ANY_TIME_S, FIELDS, TEMPERATURE, may_serve, reach_of
-from tbcore.retrievals.ancillary.steps import DAY_S, Step, has_hours, settled
+from tbcore.ancillary.files import Contents
+from tbcore.ancillary.snapshot import ANY_TIME_S, FIELDS, TEMPERATURE, may_serve, reach_of
+from tbcore.ancillary.steps import DAY_S, Step, has_hours, settled
 
 _CURE = "put the date in its name, as in lst_20240602.tif"
 

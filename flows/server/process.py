@@ -1,4 +1,4 @@
-"""The process of a server that tbgrid starts: ``python -m flows.server_process SOCKET [PRIVATE_FOLDER]``.
+"""The process of a server that tbgrid starts: ``python -m flows.server.process SOCKET [PRIVATE_FOLDER]``.
 
 It stops when its standard input closes, which happens even if its parent is killed.
 """
@@ -19,7 +19,7 @@ from typing import Any
 
 import uvicorn
 
-from flows.origins import OwnPagesOnly
+from flows.server.origins import OwnPagesOnly
 from tbcore.files import atomic_output
 from tbcore.sources.cache import cache_folder
 

@@ -12,11 +12,8 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from tbcore.errors import InputError
-from tbcore.rasters.grid import RasterGrid
-from tbcore.rasters.reading import Raster, is_netcdf, map_axes, open_netcdf, open_raster, raster_from_dataset
-from tbcore.retrievals.ancillary.named_times import UnclearDate, says_climatology, step_in_name
-from tbcore.retrievals.ancillary.snapshot import (
+from tbcore.ancillary.named_times import UnclearDate, says_climatology, step_in_name
+from tbcore.ancillary.snapshot import (
     ANY_TIME_S,
     FIELDS,
     TEMPERATURE,
@@ -24,8 +21,11 @@ from tbcore.retrievals.ancillary.snapshot import (
     Snapshot,
     within_range,
 )
-from tbcore.retrievals.ancillary.stated_times import Index, axis_steps, band_steps, coverage_step
-from tbcore.retrievals.ancillary.steps import CYCLE_YEAR, DAY_S, Step
+from tbcore.ancillary.stated_times import Index, axis_steps, band_steps, coverage_step
+from tbcore.ancillary.steps import CYCLE_YEAR, DAY_S, Step
+from tbcore.errors import InputError
+from tbcore.rasters.grid import RasterGrid
+from tbcore.rasters.reading import Raster, is_netcdf, map_axes, open_netcdf, open_raster, raster_from_dataset
 from tbcore.tables.cells import may_be_fill
 from tbcore.tables.columns import our_unit
 

@@ -8,8 +8,8 @@ from pathlib import PurePath
 
 import numpy as np
 
+from tbcore.ancillary.steps import CYCLE_YEAR, DAY_S, Step
 from tbcore.days import from_day_of_year, today
-from tbcore.retrievals.ancillary.steps import CYCLE_YEAR, DAY_S, Step
 
 Parts = dict[str, str]
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")

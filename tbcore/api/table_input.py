@@ -7,9 +7,10 @@ from typing import TypeVar
 
 import numpy as np
 
+from tbcore.ancillary.snapshot import FIELDS
 from tbcore.errors import InputError
-from tbcore.retrievals.ancillary.snapshot import FIELDS
-from tbcore.retrievals.pixels import DEFAULT_TB_UNCERTAINTY, TB_RANGE, Pixels, assign_bands
+from tbcore.retrievals.pixels import DEFAULT_TB_UNCERTAINTY, TB_RANGE, Pixels
+from tbcore.sensors import assign_bands
 from tbcore.tables import Table, row_times
 from tbcore.tables.cells import clean_text
 from tbcore.tables.columns import read_heading

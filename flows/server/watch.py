@@ -11,7 +11,7 @@ from typing import NoReturn
 
 from prefect.client.orchestration import get_client
 
-from flows.server import host_and_port
+from flows.server.starting import host_and_port
 
 # Long enough for another's server to be restarted, and shorter than the runner's own patience.
 PATIENCE_SECONDS = 60.0

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
-from flows.login import new_login
+from flows.server.login import new_login
 from tbcore.errors import InputError, TbgridError
 from tbcore.sources.cache import scratch
 from tbgrid_login.servers import announced, login_for
@@ -137,7 +137,7 @@ def started_server(
                 stack.enter_context(announced(address, port, chosen))
             arguments = [str(listener.fileno()), *([] if lasting else [str(folder)])]
             process = subprocess.Popen(
-                [sys.executable, "-P", "-m", "flows.server_process", *arguments],
+                [sys.executable, "-P", "-m", "flows.server.process", *arguments],
                 stdin=subprocess.PIPE,
                 stdout=log,
                 stderr=None if lasting else log,

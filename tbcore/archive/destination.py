@@ -5,10 +5,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
 
+from tbcore.archive import stac
+from tbcore.archive.record import DayRecord
 from tbcore.errors import InputError
 from tbcore.files import PARTIAL_SUFFIX
-from tbcore.production import stac
-from tbcore.production.record import DayRecord
 from tbcore.storage.documents import Document, read_document
 from tbcore.storage.store import WORK, Store
 

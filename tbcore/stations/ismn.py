@@ -17,8 +17,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tbcore.analysis.stations import MEASURED, Measurements, Probes, Station
 from tbcore.errors import InputError
+from tbcore.stations.probes import MEASURED, Measurements, Probes, Station
 from tbcore.text import marked_encoding
 
 MAX_FILE_BYTES = 200_000_000  # a century of hours in the CEOP form takes 120 MB

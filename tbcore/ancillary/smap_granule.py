@@ -10,12 +10,12 @@ from pathlib import Path
 import h5py
 import numpy as np
 
+from tbcore.ancillary.snapshot import TEMPERATURE, AncillaryFile, Snapshot, within_range
+from tbcore.ancillary.steps import Step
 from tbcore.errors import InputError
 from tbcore.geometry.grids import GRIDS, Grid
 from tbcore.netcdf.hdf5 import is_hdf5, read_hdf5
 from tbcore.readers.names import parse_name
-from tbcore.retrievals.ancillary.snapshot import TEMPERATURE, AncillaryFile, Snapshot, within_range
-from tbcore.retrievals.ancillary.steps import Step
 
 Fields = dict[str, np.ndarray]
 _GROUP = "Soil_Moisture_Retrieval_Data"

@@ -9,11 +9,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from tbcore.errors import InputError
-from tbcore.files import check_input
-from tbcore.retrievals.ancillary.sampling import Ancillaries
-from tbcore.retrievals.ancillary.smap_granule import granule_days, is_smap_granule, smap_snapshots
-from tbcore.retrievals.ancillary.snapshot import (
+from tbcore.ancillary.sampling import Ancillaries
+from tbcore.ancillary.smap_granule import granule_days, is_smap_granule, smap_snapshots
+from tbcore.ancillary.snapshot import (
     FIELDS,
     TEMPERATURE,
     AncillaryFile,
@@ -21,10 +19,12 @@ from tbcore.retrievals.ancillary.snapshot import (
     may_serve,
     reach_of,
 )
-from tbcore.retrievals.ancillary.steps import DAY_S, Step, has_hours, settled
+from tbcore.ancillary.steps import DAY_S, Step, has_hours, settled
+from tbcore.errors import InputError
+from tbcore.files import check_input
 
 if TYPE_CHECKING:
-    from tbcore.retrievals.ancillary.raster_file import RasterFiles
+    from tbcore.ancillary.raster_file import RasterFiles
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ def contents_of(file: AncillaryFile) -> Contents:
     if is_smap_granule(file.path):
         days = granule_days(file.path)
         return Contents({TEMPERATURE: [Step.of_days([day]) for day in days] if days else [None]})
-    from tbcore.retrievals.ancillary import gridded_file, raster_file  # GDAL takes a second to load
+    from tbcore.ancillary import gridded_file, raster_file  # GDAL takes a second to load
 
     if (days := gridded_file.gridded_days(file.path)) is not None:
         return Contents({TEMPERATURE: [Step.of_days([day]) for day in days]} if days else {})
@@ -63,7 +63,7 @@ def open_ancillaries(files: Sequence[AncillaryFile], days: Collection[date]) -> 
     snapshots = []
     with ExitStack() as stack:
         if others := [file for file in ancillaries.files if file not in granules]:
-            from tbcore.retrievals.ancillary.raster_file import RasterFiles
+            from tbcore.ancillary.raster_file import RasterFiles
 
             rasters = stack.enter_context(closing(RasterFiles()))
             ancillaries.dropped = rasters.dropped
@@ -78,7 +78,7 @@ def open_ancillaries(files: Sequence[AncillaryFile], days: Collection[date]) -> 
 def _raster_snapshots(
     file: AncillaryFile, rasters: "RasterFiles", ancillaries: Ancillaries, stack: ExitStack
 ) -> list[Snapshot]:
-    from tbcore.retrievals.ancillary.gridded_file import gridded_days, product_snapshots
+    from tbcore.ancillary.gridded_file import gridded_days, product_snapshots
 
     if gridded_days(file.path) is not None:
         ancillaries.from_amsr2 += product_snapshots(file, stack)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from tbcore.retrievals.ancillary.snapshot import FIELDS, TEMPERATURE, Snapshot, may_serve, reach_of
-from tbcore.retrievals.ancillary.steps import DAY_S, HOUR_S, Step
+from tbcore.ancillary.snapshot import FIELDS, TEMPERATURE, Snapshot, may_serve, reach_of
+from tbcore.ancillary.steps import DAY_S, HOUR_S, Step
 
 # Unsuitability is the distance in hours, plus these. Each outweighs any distance that comes before it.
 OTHER_TIME_OF_DAY = 6.0  # from here on a temperature is doubtful

@@ -8,14 +8,14 @@ from functools import partial
 
 import xarray as xr
 
+from tbcore.archive import destination
+from tbcore.archive.record import RETRIEVALS, TEMPERATURES, DayRecord
 from tbcore.days import FIRST_DAY, LAST_DAY, parse_day
 from tbcore.errors import InputError, ResultWarning, TbgridError
 from tbcore.files import PathLike
 from tbcore.geometry.box import Box
 from tbcore.geometry.grids import Window, grid_named
 from tbcore.netcdf.ranged import RangedFile
-from tbcore.production import destination
-from tbcore.production.record import RETRIEVALS, TEMPERATURES, DayRecord
 from tbcore.sources.granules import sensor_key
 from tbcore.storage.documents import digest
 from tbcore.storage.opening import open_store

@@ -8,12 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from tbcore.ancillary.snapshot import FIELDS, TEMPERATURE, AncillaryFile, Snapshot
+from tbcore.ancillary.suitability import OTHER_TIME_OF_DAY, unsuitability
 from tbcore.files import sha256_of
 from tbcore.geometry.grids import KM_PER_DEGREE
 from tbcore.geometry.land_mask import is_land
-from tbcore.retrievals.ancillary.snapshot import FIELDS, TEMPERATURE, AncillaryFile, Snapshot
-from tbcore.retrievals.ancillary.suitability import OTHER_TIME_OF_DAY, unsuitability
-from tbcore.retrievals.flags import Flag
 
 _FILL_RADII_KM = (5, 12, 22, 35, 50, 75)
 _COAST_RADII_KM = (4, 12, 25, 40)
@@ -47,6 +46,15 @@ class _Choice(NamedTuple):
     snapshot: np.ndarray
 
 
+class Sampled(NamedTuple):
+    """The fields at each point, and where a value had to be borrowed."""
+
+    fields: dict[str, np.ndarray]
+    from_neighbour: np.ndarray
+    temperature_from_other_pass: np.ndarray
+    temperature_from_amsr2: np.ndarray
+
+
 @dataclass
 class Ancillaries:
     snapshots: list[Snapshot] = field(default_factory=list)  # those within reach of the days observed
@@ -67,31 +75,31 @@ class Ancillaries:
         lon: np.ndarray,
         time: np.ndarray,
         ascending: np.ndarray,
-    ) -> tuple[dict[str, np.ndarray], np.ndarray]:
-        """Those of the wanted fields that any file has, and the flags for how they were found."""
+    ) -> Sampled:
+        """Those of the wanted fields that any file has."""
         points = _Points(lat, lon, (time - np.datetime64(0, "s")) / np.timedelta64(1, "s"), ascending)
-        found, flags, self._latest = {}, np.zeros(lat.size, np.int32), {}
+        sampled, self._latest = Sampled({}, *np.zeros((3, lat.size), bool)), {}
+        found, from_neighbour, other_pass, from_amsr2 = sampled
         for name in wanted:
             if any(name in snapshot.fields for snapshot in self.offered + self.snapshots):
                 choice, filled = self._choose(self.snapshots, name, points)
                 found[name] = choice.value
-                flags |= Flag.ANCILLARY_FROM_NEIGHBOUR.where(filled)
+                from_neighbour |= filled
                 if name == TEMPERATURE:
-                    other_pass = np.isfinite(choice.value) & (choice.cost > OTHER_TIME_OF_DAY + 0.5)
-                    flags |= Flag.TEMPERATURE_FROM_OTHER_PASS.where(other_pass)
+                    other_pass |= np.isfinite(choice.value) & (choice.cost > OTHER_TIME_OF_DAY + 0.5)
                 self._count_out_of_reach(name, points.take(np.isnan(choice.value)))
         if TEMPERATURE not in wanted:
-            return found, flags
+            return sampled
         temperature = found.setdefault(TEMPERATURE, np.full(lat.size, np.nan, np.float32))
         if self.from_amsr2:
             lacking, own = np.isnan(temperature), self._latest.get(TEMPERATURE, np.full(lat.size, None))
             borrowed, filled = self._choose(self.from_amsr2, TEMPERATURE, points.take(lacking))
             temperature[lacking], own[lacking] = borrowed.value, self._latest[TEMPERATURE]
             self._latest[TEMPERATURE] = own
-            flags[lacking] |= Flag.TEMPERATURE_FROM_AMSR2.where(np.isfinite(borrowed.value))
-            flags[lacking] |= Flag.ANCILLARY_FROM_NEIGHBOUR.where(filled)
-        other_time = flags & np.int32(Flag.TEMPERATURE_FROM_AMSR2 | Flag.TEMPERATURE_FROM_OTHER_PASS) > 0
-        return found | {f"{TEMPERATURE}_uncertainty": np.float32(_OTHER_TIME_ERROR_K) * other_time}, flags
+            from_amsr2[lacking] = np.isfinite(borrowed.value)
+            from_neighbour[lacking] |= filled
+        found[f"{TEMPERATURE}_uncertainty"] = np.float32(_OTHER_TIME_ERROR_K) * (from_amsr2 | other_pass)
+        return sampled
 
     def provenance(self) -> list[dict[str, Any]]:
         """Each file, with the steps that served each field and the counts of its values that were no data."""

@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass, field, replace
 from datetime import date, datetime
 from typing import Any
 
-from tbcore.production import scans
+from tbcore.archive import scans
 from tbcore.sources.granules import Granule
 from tbcore.storage.documents import Document, digest
 
@@ -15,6 +15,7 @@ COMPLETE, PARTIAL, MISSING = "complete", "partial", "missing"
 TEMPERATURES, RETRIEVALS, DOWNSCALED = "tb", "land", "downscaled"
 # A stage and a direction. Its files are remade only when its own recipe or an earlier stage changes.
 Part = tuple[str, str]
+NO_SOIL_MOISTURE = "no cell has soil moisture, because no surface temperature was found; see --ancillary"
 
 
 def stage_before(stage: str) -> str | None:

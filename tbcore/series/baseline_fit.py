@@ -13,7 +13,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from tbcore.analysis.published import Day, PublishedFile, common_window, published_files, threads_for
 from tbcore.api.baseline import (
     LONG_ENOUGH,
     BaselineOutput,
@@ -23,11 +22,12 @@ from tbcore.api.baseline import (
     fit_tile,
 )
 from tbcore.api.gridded_input import GriddedInput
+from tbcore.archive.published import Day, PublishedFile, common_window, published_files, threads_for
+from tbcore.archive.record import TEMPERATURES
 from tbcore.days import today
 from tbcore.errors import InputError
 from tbcore.files import PathLike, atomic_output
 from tbcore.netcdf.conventions import CHUNK_CELLS
-from tbcore.production.record import TEMPERATURES
 from tbcore.products.baseline_file import BASELINE_VERSION, Tile, write_gridded_baseline
 from tbcore.retrievals.methods.multitemporal.unknowns import LEAST_DAYS, LEAST_SPAN_DAYS, evenly_chosen
 from tbcore.retrievals.screening import Thresholds

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
+from tbcore.ancillary.snapshot import TEMPERATURE, AncillaryFile, Snapshot, within_range
+from tbcore.ancillary.steps import Step
 from tbcore.netcdf.reading import open_product
 from tbcore.rasters.reading import is_netcdf, open_netcdf, raster_from_dataset
-from tbcore.retrievals.ancillary.snapshot import TEMPERATURE, AncillaryFile, Snapshot, within_range
-from tbcore.retrievals.ancillary.steps import Step
-from tbcore.retrievals.pixels import assign_bands
+from tbcore.sensors import assign_bands
 
 
 def gridded_days(path: Path) -> frozenset[date] | None:

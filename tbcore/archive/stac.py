@@ -4,11 +4,11 @@ from collections.abc import Iterable
 from datetime import UTC, date, datetime
 from pathlib import PurePosixPath
 
+from tbcore.archive.record import DOWNSCALED, Asset, DayRecord
 from tbcore.geometry.box import Box
 from tbcore.geometry.extent import covered_box
 from tbcore.geometry.grids import Window
 from tbcore.gridding.settings import window_of
-from tbcore.production.record import DOWNSCALED, Asset, DayRecord
 from tbcore.storage.documents import FORMAT_VERSION, VERSION_FIELD, Document
 from tbcore.version import __version__
 

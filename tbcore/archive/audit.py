@@ -9,12 +9,11 @@ from datetime import date
 from itertools import groupby
 from pathlib import Path
 
+from tbcore.archive import destination, stac
+from tbcore.archive.destination import shown
+from tbcore.archive.record import NO_SOIL_MOISTURE, PARTIAL, Asset, DayRecord
 from tbcore.days import days_from
 from tbcore.errors import InputError
-from tbcore.production import destination, stac
-from tbcore.production.destination import shown
-from tbcore.production.record import PARTIAL, Asset, DayRecord
-from tbcore.production.report import NO_SOIL_MOISTURE
 from tbcore.storage.addresses import scheme_of
 from tbcore.storage.documents import Document, read_document
 from tbcore.storage.opening import open_store

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tbcore.retrievals.cover_map import FORESTS, SNOW_AND_ICE, cover_fraction, land_cover_at
+from tbcore.ancillary.cover_map import FORESTS, SNOW_AND_ICE, cover_fraction, land_cover_at
 
 
 @pytest.mark.parametrize(

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from tbcore.api.table_input import table_pixels
 from tbcore.networks.network import Columns
 from tbcore.networks.trainable import Product, Ranges, Retraining
 from tbcore.retrievals.methods.hydroalgo.inputs import channels_of, input_columns, is_ascending, networks_of
 from tbcore.retrievals.methods.hydroalgo.simulation import simulate_land, simulate_snow
 from tbcore.retrievals.screening import Thresholds, screen
-from tbcore.retrievals.table_input import table_pixels
 from tbcore.tables import Table
 
 _LAND_ORIGIN = "tau-omega emission over Mironov soil, with an atmosphere, noise and an error for each band"

@@ -16,10 +16,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import tbcore
+from tbcore.ancillary.files import open_ancillaries
+from tbcore.ancillary.named_times import UnclearDate, step_in_name
 from tbcore.api.ancillary_search import find_ancillaries
 from tbcore.geometry.grids import GRIDS
-from tbcore.retrievals.ancillary.files import open_ancillaries
-from tbcore.retrievals.ancillary.named_times import UnclearDate, step_in_name
 from tbcore.retrievals.flags import meanings
 from tbcore.storage.opening import open_store
 from tests.support.land import gridded, l_band, write_rows
@@ -55,13 +55,13 @@ def times(*texts):
 
 
 def sampled(field, ancillary, *moments, lat=39.1, lon=-98.1):
-    """The field's value at each moment, and the flags."""
+    """The field's value at each moment, and whether it is a temperature of the other pass."""
     when, sources = times(*moments), ancillary if isinstance(ancillary, list) else [ancillary]
     days = np.unique(when[~np.isnat(when)].astype("datetime64[D]")).tolist()
     with open_ancillaries(find_ancillaries(sources, days), days) as ancillaries:
         place = np.full(when.size, lat), np.full(when.size, lon)
-        found, flags = ancillaries.sample([field], *place, when, np.zeros(when.size, bool))
-    return found.get(field, np.full(when.size, NAN)), flags
+        found = ancillaries.sample([field], *place, when, np.zeros(when.size, bool))
+    return found.fields.get(field, np.full(when.size, NAN)), found.temperature_from_other_pass
 
 
 def check(field, ancillary, expected, **place):
@@ -181,8 +181,8 @@ def test_a_daily_mean_stamped_at_midnight_serves_its_own_day_and_an_instant_the_
 
 def test_a_temperature_from_another_time_of_day_is_flagged():
     cube("stl1", [295], time=times("2024-06-02T06")).to_netcdf("a.nc")
-    flags = sampled(T, "a.nc", "2024-06-02T08", "2024-06-02T18", "2024-06-02")[1]
-    assert [meanings(int(bits)) for bits in flags] == [[], ["temperature_from_other_pass"], []]
+    from_other_pass = sampled(T, "a.nc", "2024-06-02T08", "2024-06-02T18", "2024-06-02")[1]
+    assert from_other_pass.tolist() == [False, True, False]
 
 
 @pytest.mark.parametrize("keep", ["valid_time", "step", "both"])

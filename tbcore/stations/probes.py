@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tbcore.analysis.places import ids_of
 from tbcore.errors import InputError, choose
 from tbcore.tables import read_table, row_times
+from tbcore.tables.ids import ids_of
 
 # What a measurement can be, in the products' units.
 MEASURED = {

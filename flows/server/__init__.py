@@ -1,0 +1,1 @@
+"""Starts, watches and guards the Prefect server."""

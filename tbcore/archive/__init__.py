@@ -1,0 +1,1 @@
+"""The published format: the records of days, STAC, and reading a destination."""
