@@ -16,7 +16,7 @@ from rasterio.transform import Affine
 from tbcore.errors import InputError
 from tbcore.files import check_input, sha256_of
 from tbcore.geometry.box import Box
-from tbcore.geometry.class_names import UNCOVERED
+from tbcore.geometry.class_names import UNCOVERED, is_water
 from tbcore.geometry.partition import MIXED, Partition
 from tbcore.geometry.polygon_files import MAX_FILE_BYTES
 from tbcore.geometry.polygons import read_polygons
@@ -46,7 +46,9 @@ def read_partition(path: Path, checksum: str) -> Partition:
     geometries, labels, _ = read_polygons(path, "class")
     _check_outlines(path, geometries)
     names = _class_names(path, labels)
-    classes = (UNCOVERED, *sorted(set(names) - {UNCOVERED}))
+    # A class's number seeds the solver's probes, so water keeps its place whatever it is called.
+    drawn = sorted(set(names) - {UNCOVERED}, key=lambda name: ("water" if is_water(name) else name, name))
+    classes = (UNCOVERED, *drawn)
     if len(classes) > MAX_CLASSES:
         raise InputError(f"{path}: {len(classes):,} classes are over the limit of {MAX_CLASSES}")
     numbers = np.array([classes.index(name) for name in names])

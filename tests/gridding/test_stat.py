@@ -257,3 +257,22 @@ def test_a_box_across_180_degrees_holds_no_ground_outside_it():
     swath = straight_swath(66, 180, uniform(200.0), heading=90, scans=80, samples=10)
     gridded = tbcore.grid(swath, bbox=(178, 60, -178, 70))
     assert np.abs(cell_lat_lon(gridded)[1][np.isfinite(first(gridded))]).min() > 177.8
+
+
+@pytest.mark.parametrize("name", ["sea", "Lake"])
+def test_water_gives_the_same_values_whatever_it_is_called(tmp_path, name):
+    def scene(lat, lon):
+        return np.where(np.maximum(abs(lat), abs(lon)) < 0.6, 260 + 5 * np.sin(9 * lat), 120)
+
+    swath = straight_swath(0, 0, scene, ["18.7H", "6.9H"], noise=0.5)
+    as_water, renamed = (
+        tbcore.grid(
+            swath,
+            partition=write_boxes(
+                tmp_path / f"{label}.json", [("land", -0.6, -0.6, 0.6, 0.6), (label, -5, -5, 5, 5)]
+            ),
+        )
+        for label in ("water", name)
+    )
+    np.testing.assert_array_equal(renamed.tb_land, as_water.tb_land)
+    np.testing.assert_array_equal(renamed[f"tb_{name.lower()}_uncertainty"], as_water.tb_water_uncertainty)

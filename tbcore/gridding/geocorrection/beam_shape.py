@@ -31,32 +31,37 @@ AS_STATED = BeamShape(1.0, 1.0, 0.0, 0.0)
 
 def pool_shapes(fits: list[list[StretchFit | None]]) -> list[BeamShape]:
     """One for each beam, from its stretches."""
-    information, pull = np.zeros((len(fits), 3, 3)), np.zeros((len(fits), 3))
+    information, information_vector = np.zeros((len(fits), 3, 3)), np.zeros((len(fits), 3))
     for beam, stretches in enumerate(fits):
         for fit in filter(None, stretches):
             precision = np.linalg.inv(fit.shape_covariance)
             information[beam] += precision
-            pull[beam] += precision @ fit.shape
-    shown = pull[:, 0] / (information[:, 0, 0] + _WIDENING_DEVIATION**-2)
-    of_width = information[:, 0, 0] + np.maximum(_WIDENING_DEVIATION, 2 * np.abs(shown)) ** -2
-    coupling, alone = information[:, 0, 1:] / of_width[:, None], pull[:, 0] / of_width
+            information_vector[beam] += precision @ fit.shape
+    first_widening = information_vector[:, 0] / (information[:, 0, 0] + _WIDENING_DEVIATION**-2)
+    width_precision = information[:, 0, 0] + np.maximum(_WIDENING_DEVIATION, 2 * np.abs(first_widening)) ** -2
+    coupling, gaussian_widening = (
+        information[:, 0, 1:] / width_precision[:, None],
+        information_vector[:, 0] / width_precision,
+    )
     departures = _departures_from_gaussian(
         information[:, 1:, 1:] - information[:, 1:, :1] * coupling[:, None],
-        pull[:, 1:] - coupling * pull[:, :1],
+        information_vector[:, 1:] - coupling * information_vector[:, :1],
     )
     limit = math.log(MAX_WIDENING)
-    widenings = np.exp(np.clip([alone, alone - (coupling * departures).sum(axis=1)], -limit, limit))
+    widenings = np.exp(
+        np.clip([gaussian_widening, gaussian_widening - (coupling * departures).sum(axis=1)], -limit, limit)
+    )
     return list(map(BeamShape, *widenings.tolist(), *departures.T.tolist()))
 
 
-def _departures_from_gaussian(information: np.ndarray, pull: np.ndarray) -> np.ndarray:
+def _departures_from_gaussian(information: np.ndarray, information_vector: np.ndarray) -> np.ndarray:
     """(beam, flatness and fraction): posterior means, from each beam's evidence with its width left free."""
-    beams = len(pull)
+    beams = len(information_vector)
     prior = np.kron(np.ones((beams, beams)), np.diag(_SHARED_DEVIATIONS) ** 2)
     prior += np.kron(np.eye(beams), np.diag(_OWN_DEVIATIONS) ** 2)
     evidence = np.einsum("ab,aij->aibj", np.eye(beams), information).reshape(prior.shape)
     covariance = np.linalg.inv(np.linalg.inv(prior) + evidence)
-    means = (covariance @ pull.ravel()).reshape(beams, 2)
+    means = (covariance @ information_vector.ravel()).reshape(beams, 2)
     if (means[:, 1] < _LEAST_FRACTION + _SIGNIFICANT_SIGMAS * np.sqrt(covariance.diagonal()[1::2])).all():
         return np.zeros((beams, 2))
     return means.clip(0, (_GREATEST_FLATNESS, _GREATEST_FRACTION))

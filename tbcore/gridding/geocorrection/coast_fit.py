@@ -1,7 +1,7 @@
 """Measures the shift, the width and the side lobes with which one stretch of a beam fits the coast.
 
 After Grimson et al. (2018): a nine-point search, then a quadratic fit. Each block of ground has its own
-class temperatures and its own noise, so weather, climate and ice edges have little pull.
+class temperatures and its own noise, so weather, climate and ice edges have little effect.
 """
 
 import math
@@ -91,14 +91,14 @@ def _quadratic_fit(blocks: Blocks, shift: np.ndarray, limit: float, beam: Placed
         state[2] = np.clip(state[2], -math.log(MAX_WIDENING), math.log(MAX_WIDENING))
         evaluated = blocks.shares(state[None, :2], state[2])[0]
         whitening = _whitening(blocks, evaluated, beam) if whitening is None else whitening
-        information, pull = _block_evidence(blocks, evaluated, whitening)
-        if len(pull) == 0:
+        information, information_vector = _block_evidence(blocks, evaluated, whitening)
+        if len(information_vector) == 0:
             return None
-        weights = np.ones(len(pull))
+        weights = np.ones(len(information_vector))
         for _ in range(_REWEIGHTINGS):
             summed = np.tensordot(weights, information, 1) + weak_prior
-            step = np.linalg.solve(summed, weights @ pull - weak_prior @ state)
-            left = (pull - information @ step)[..., None]
+            step = np.linalg.solve(summed, weights @ information_vector - weak_prior @ state)
+            left = (information_vector - information @ step)[..., None]
             chi_square = (left * np.linalg.solve(information + weak_prior, left)).sum(axis=(1, 2))
             weights = 1 / np.maximum(chi_square / _OUTLIER_CHI_SQUARE, 1)
         state += step

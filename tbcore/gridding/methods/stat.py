@@ -17,7 +17,7 @@ from tbcore.gridding.stat.guides import Guide, guides_beam, may_guide
 from tbcore.gridding.stat.merging import merge_neighbours
 from tbcore.gridding.wide_lobe import main_beam_only
 
-# Keeps the coastline's stiffness finite when the user states an exact coast.
+# Keeps the coastline's prior precision finite when the user states an exact coast.
 _LEAST_COAST_ERROR_KM = 0.01
 
 

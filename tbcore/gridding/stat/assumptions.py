@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from tbcore.geometry.class_names import is_water
 from tbcore.geometry.footprint import Footprint
 from tbcore.geometry.track_raster import UNSHARED_COAST_ERROR_KM
 from tbcore.gridding.passes import PlacedBeam
@@ -22,8 +23,8 @@ _LAND_DEVIATIONS_K, _WATER_DEVIATIONS_K, _OTHER_DEVIATIONS_K = (30, 8), (50, 3),
 _TYPICAL_CONTRAST_K = 120
 # What the kernel's own approximations add to every observation's noise.
 _NOISE_FLOOR_K = 0.15
-# In 1/K². A field this stiff varies by about half a kelvin; nothing is gained by finding a stiffer one.
-_GREATEST_STIFFNESS = 3.0
+# In 1/K². A field of this prior precision varies by about half a kelvin; a smoother one gains nothing.
+_GREATEST_PRECISION = 3.0
 # A mapped coast's errors are alike over this length, so a longer piece has a smaller mean error.
 _COAST_ERROR_LENGTH_KM = 10
 # Ground is alike over this distance at least, so narrower footprints are no more independent.
@@ -37,16 +38,16 @@ _WAVENUMBERS = 32
 
 
 class Assumptions(NamedTuple):
-    """A field's variance is roughly the reciprocal of its stiffness."""
+    """A field's variance is roughly the reciprocal of its prior precision."""
 
     temperature: np.ndarray  # (channel, class); NaN if unknown
     noise_variance: np.ndarray  # per channel, K²
     temperature_deviation: np.ndarray  # this and the next two are per class
-    stiffness: np.ndarray
-    greatest_stiffness: np.ndarray
+    prior_precision: np.ndarray
+    greatest_precision: np.ndarray
     footprints_overlapping: float  # how many observations one patch of ground affects alike
     neighbour_km: float
-    # Mean squared roughness of the plain average at the nodes: from a field of stiffness 1, and from noise
+    # Mean squared roughness of the plain average at the nodes: from a field of precision 1, and from noise
     # of variance 1 where there is one observation per node.
     signal_roughness: float
     noise_roughness: float
@@ -70,8 +71,9 @@ def assumptions_for(
     }
     temperature, per_class = np.zeros((len(beam.channels), COAST + 1)), np.zeros((3, COAST + 1))
     for number, name in enumerate(classes):
-        temperature[:, number], (of_mean, of_field) = known.get(name, (np.nan, _OTHER_DEVIATIONS_K))
-        per_class[:, number] = of_mean, of_field**-2, _GREATEST_STIFFNESS
+        kind = "water" if is_water(name) else name
+        temperature[:, number], (of_mean, of_field) = known.get(kind, (np.nan, _OTHER_DEVIATIONS_K))
+        per_class[:, number] = of_mean, of_field**-2, _GREATEST_PRECISION
     least_k, usual_k = (
         km * _TYPICAL_CONTRAST_K / COAST_STRIP_KM
         for km in (coast_error_km, math.hypot(coast_error_km, beam.position_error_km))

@@ -8,6 +8,7 @@ import numpy as np
 
 from tbcore.compiled import compiled
 from tbcore.geometry.cell_classes import cell_points, spread_points
+from tbcore.geometry.class_names import is_water
 from tbcore.geometry.partition import MIXED
 from tbcore.gridding.method_interface import Solution
 from tbcore.gridding.passes import Extent, PlacedBeam, widen
@@ -18,7 +19,7 @@ from tbcore.gridding.stat.design import build_design
 from tbcore.gridding.stat.fit import Fit, fit_channels
 from tbcore.gridding.stat.guide_nodes import GuidePoints, gain_at_nodes, guide_points
 from tbcore.gridding.stat.guide_screening import screen
-from tbcore.gridding.stat.guides import UNGUIDED_CLASSES, Guide, tile_guides
+from tbcore.gridding.stat.guides import Guide, tile_guides
 from tbcore.gridding.stat.kernel import COAST, Kernel
 from tbcore.gridding.stat.merging import MergedBeam
 from tbcore.gridding.stat.posterior import System, build_system
@@ -31,7 +32,7 @@ from tbcore.sensors import band_of
 _NARROW_TILES, _ROOMY_TILES = (14, 1.25, 2), (16, 1.5, 3)  # width, blend and halo
 _ROOMY_FROM_SPACING_KM = 20
 _TILE_LENGTHS = (20, 60)
-# One stiffness per class should not have to serve a longer piece of ground.
+# One prior precision per class should not have to serve a longer piece of ground.
 _TILE_KM = 800
 # With this many degrees of freedom for signal, a tile's level of uncertainty is half known.
 _HALF_KNOWN_FREEDOM = 10.0
@@ -77,7 +78,8 @@ class BeamSolver:
         classes, cell_km = seen_cells.partition.classes, seen_cells.grid.cell_km
         self._guide_channels = [i for i, tb in enumerate(beam.tb) if is_guide and not np.isnan(tb).all()]
         self._guided_classes = np.zeros(COAST + 1, bool)
-        self._guided_classes[: len(classes)] = [name not in UNGUIDED_CLASSES for name in classes]
+        # Over water, the guides show cloud, rain and ice, which lower frequencies see far less.
+        self._guided_classes[: len(classes)] = [not is_water(name) for name in classes]
         self._tiling = tiling_for(kernel.spacing_km)
         self._assumptions = assumptions_for(beam, classes, kernel.spacing_km, coast_error_km)
         self._interior_variance = interior_variance(beam, kernel.spacing_km, cell_km)
@@ -134,7 +136,7 @@ class BeamSolver:
         return GuidePoints._make(map(np.concatenate, zip(*parts, strict=True))) if parts else None
 
     def _solve_tile(self, core: Extent, cells: np.ndarray) -> np.ndarray | None:
-        """(layer, cell): the values in ``_shape``, and then each class's means of a guide's trust and rim."""
+        """(layer, cell): the values in ``_shape``, then each class's means of a guide's weight and rim."""
         seen_cells, place = self._seen_cells, self._tiling.place(core)
         extent = widen(core, halo_km(self._kernel.spacing_km))
         chosen = self._beam.within(extent)
@@ -165,11 +167,11 @@ class BeamSolver:
             valid, fields = np.isfinite(tb[self._guide_channels]).all(axis=0), fields[self._guide_channels]
             if guided.any() and valid.any():
                 gain = gain_at_nodes(system, valid.astype(np.float32))
-                trust, rim = screen(system, fields, gain, guided)
-                for field, means in zip((trust, *rim), screening, strict=True):
+                weight, rim = screen(system, fields, gain, guided)
+                for field, means in zip((weight, *rim), screening, strict=True):
                     class_means_of(lattice, weights, field, means)
                 points = guide_points(
-                    lattice, fields - rim, gain * trust, guided, core, self._tiling.blend_km
+                    lattice, fields - rim, gain * weight, guided, core, self._tiling.blend_km
                 )
                 tile = tile._replace(points=points)
             layers = np.concatenate([layers, *screening])
@@ -208,7 +210,7 @@ class BeamSolver:
         noise, freedom = fit.noise_variance[:, None], fit.posterior.signal_freedom
         of_partition = classes != COAST
         levels = (
-            noise * self._interior_variance(fit.stiffness * noise),
+            noise * self._interior_variance(fit.prior_precision * noise),
             freedom / (freedom + _HALF_KNOWN_FREEDOM),
         )
         tile.levels[channels, classes[of_partition]] = np.dstack(levels)[:, of_partition]

@@ -13,17 +13,17 @@ from tbcore.simd import item, load16, splat16, store, total
 
 # The shares of a mixed cell are as uncertain as if its coast had moved this far.
 _SHARE_ERROR_KM = 0.15
-# The ground's variance between nodes that lie this far apart, times the stiffness; it grows with the square
-# of the spacing. Calibrated on simulated scenes.
+# The ground's variance between nodes that lie this far apart, times the prior precision. It grows with the
+# square of the spacing. Calibrated on simulated scenes.
 _FINE_VARIANCE, _FINE_SPACING_KM = 0.008, 10
 # That variance is at most this multiple of the variance at the nodes, plus this many K². Very precise data
 # mistake some of it for roughness at the nodes, and would count it twice.
 _MOST_FINE_RATIO, _MOST_FINE_K2 = 1.0, 0.7
-# A stiffness fitted on few degrees of freedom is itself uncertain: this many raise the variance by half.
+# A precision fitted on few degrees of freedom is itself uncertain: this many raise the variance by half.
 _FEW_FREEDOMS = 10.0
 # A factor on the variance in mixed cells. The prior lets a field vary more at its edge than inside, as the
 # ground does not. Calibrated on simulated scenes.
-_AT_THE_COAST = 0.85
+_COAST_VARIANCE_FACTOR = 0.85
 # The variance follows the ratio of the regularisation weight used to the likeliest one, to this power:
 # between the 0.5 of a field that the beam resolves and the 1 of a field that it does not.
 _LAG_POWER = 0.85
@@ -47,7 +47,7 @@ class CellGuides(NamedTuple):
 
     values: np.ndarray  # (cell, guide, class): K, from the same zero as the guides at the nodes
     deviations: np.ndarray  # the same shape: of what the guides leave unknown
-    trust: np.ndarray  # (cell, class): from 0 to 1
+    weight: np.ndarray  # (cell, class): from 0 to 1
 
 
 class CellWeights(NamedTuple):
@@ -229,8 +229,8 @@ def cell_means(
             fit.noise_variance[channel],
         )
         for k in range(classes):
-            lag = (fit.regularisation[k] / (fit.stiffness[channel, k] * noise)) ** _LAG_POWER
-            # The stiffness is itself uncertain where little of the class was seen.
+            lag = (fit.regularisation[k] / (fit.prior_precision[channel, k] * noise)) ** _LAG_POWER
+            # The prior precision is itself uncertain where little of the class was seen.
             inflation[k] = (
                 noise * lag * (1 + _FEW_FREEDOMS / (posterior.signal_freedom[channel, k] + _FEW_FREEDOMS))
             )
@@ -253,7 +253,7 @@ def cell_means(
                 between += at_nodes[part] - total(probes * probes)
                 # A part of a cell is usually a strip, which spans more ground than its area suggests.
                 averaging = (1 + 2 * math.sqrt(share) * cell_area_km2 / lattice.spacing_km**2) ** 2
-                scale = inflation[k] * (_AT_THE_COAST if share < 1 else 1.0)
+                scale = inflation[k] * (_COAST_VARIANCE_FACTOR if share < 1 else 1.0)
                 probes, unresolved = probes * math.sqrt(scale), scale * between / averaging + guide_variance
                 variance = total(probes * probes) + unresolved
                 for other in range(classes):
@@ -297,11 +297,11 @@ def _from_guides(
     for trend in range(len(fit.regularisation), len(trends.owner)):
         weight, guide = fit.posterior.trend_weights[channel, trend], trends.guide[trend]
         if weight and trends.owner[trend] == class_index:
-            if guides.trust[cell, class_index] > 0:
+            if guides.weight[cell, class_index] > 0:
                 finer = guides.values[cell, guide, class_index] - _part_mean(
                     cells, part, trends.values[trend]
                 )
-                detail += weight * guides.trust[cell, class_index] * finer
+                detail += weight * guides.weight[cell, class_index] * finer
             error = weight * guides.deviations[cell, guide, class_index]
             shared, apart = shared + error, apart + error * error
     return detail, GUIDE_ERROR_CORRELATION * shared**2 + (1 - GUIDE_ERROR_CORRELATION) * apart

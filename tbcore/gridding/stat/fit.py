@@ -1,4 +1,4 @@
-"""Fits a beam's channels on one tile: the posterior, with stiffnesses and noise at their most likely values.
+"""Fits a beam's channels on one tile: the posterior, with the most likely prior precisions and noise.
 
 The likelihood is the one that the EM of Grimson et al. (2018) climbs. The fixed point of MacKay (1992)
 reaches its top in far fewer rounds. V and H are fitted together, with the lesser of their regularisation
@@ -18,19 +18,19 @@ from tbcore.gridding.stat.small_systems import unwhiten, whiten
 
 # Most tiles need one or two rounds; the limit bounds the cost of one whose outliers never settle.
 _MAX_ROUNDS = 6
-# In 1/K². A field this loose varies by about 30 K. Data that ask for more are interference, or do not fit
-# the antenna pattern, and following them would only ring.
-_LEAST_STIFFNESS = 1e-3
+# In 1/K². A field of this prior precision varies by about 30 K. Data that ask for more are interference, or
+# do not fit the antenna pattern, and following them would only ring.
+_LEAST_PRECISION = 1e-3
 # Another round is run while a noise's variance would change, or a regularisation weight fall, by more than
 # the first factor, or a weight rise by more than the second. Channels are fitted apart if one's own weight
 # exceeds the shared one by more than the third.
 _TOLERANCE, _RISING_TOLERANCE, _SHARING_TOLERANCE = 1.8, 3.0, 8.0
-# Guides usually explain enough of a field to make the rest this many times as stiff.
-_STIFFENING_BY_GUIDES = 2.0
-# The assumed stiffness and noise count as this many observed degrees of freedom.
-_STIFFNESS_PRIOR_FREEDOM = 2.0
+# Guides usually explain enough of a field to raise the rest's prior precision by this factor.
+_PRECISION_GAIN_BY_GUIDES = 2.0
+# The assumed prior precision and noise count as this many observed degrees of freedom.
+_PRECISION_PRIOR_FREEDOM = 2.0
 _NOISE_PRIOR_FREEDOM = 10.0
-# Degrees of freedom. A class that the data do not see then comes out stiff, and not as zero over zero.
+# Degrees of freedom. A class that the data do not see then comes out smooth, and not as zero over zero.
 _LEAST_SIGNAL_FREEDOM = 0.01
 # The fraction of the observations that is left to the noise, however many the field seems to absorb.
 _LEAST_NOISE_FRACTION = 0.05
@@ -48,8 +48,8 @@ _CLIP_SIGMAS = 3 * _WILD_SIGMAS
 _SIGMAS_PER_MEAN_SIZE = 1.25
 # Among fewer observations than this, a wild one cannot be told from the ground.
 _FEWEST_TO_DROP_ONE = 20
-# An observation whose trust falls to this fraction of what it was is worth another round.
-_TRUST_FALL = 0.4
+# An observation whose robust weight falls to this fraction of what it was is worth another round.
+_WEIGHT_FALL = 0.4
 # A neighbour with this fraction of a residual shares it, as a real feature of the ground would make it.
 _SHARED_FRACTION = 0.4
 
@@ -59,7 +59,7 @@ class Fit(NamedTuple):
     trends: Trends
     reference: np.ndarray  # (channel, class): the temperature that the posterior's field is added to
     regularisation: np.ndarray  # per class, as used in the posterior
-    stiffness: np.ndarray  # (channel, class): the likeliest, given the posterior
+    prior_precision: np.ndarray  # (channel, class): the likeliest, given the posterior
     noise_variance: np.ndarray  # per channel: the likeliest, of a pure footprint, in K²
     squared_misfit: np.ndarray  # per channel: K², summed over the observations that were used
     used: int
@@ -79,8 +79,8 @@ def fit_channels(
     """``tb`` is (channel, observation), and all its channels must lack the same observations."""
     (channels, count), classes = tb.shape, len(is_guided)
     trends = build_trends(system, guides, is_guided)
-    reference, stiffness = np.empty((channels, classes)), np.empty((channels, classes))
-    anomalies, trust = np.zeros((channels, count), np.float32), np.zeros(count, np.float32)
+    reference, prior_precision = np.empty((channels, classes)), np.empty((channels, classes))
+    anomalies, robust_weight = np.zeros((channels, count), np.float32), np.zeros(count, np.float32)
     data_anomalies = np.zeros((channels, system.profile.size + PADDING), np.float32)
     noise = assumed.noise_variance.copy()
     for channel in range(channels):
@@ -90,13 +90,13 @@ def fit_channels(
         for i in range(count):
             if not math.isnan(tb[channel, i]):
                 anomalies[channel, i] = tb[channel, i] - _mixture(system.design.shares, reference[channel], i)
-                trust[i] = 1
+                robust_weight[i] = 1
         add_back_projection(system.design, system.weights, anomalies[channel], data_anomalies[channel])
-        _guess_stiffness(
-            system, data_anomalies[channel], noise[channel], assumed, is_guided, stiffness[channel]
+        _guess_precision(
+            system, data_anomalies[channel], noise[channel], assumed, is_guided, prior_precision[channel]
         )
-    sigmas, misfit = np.empty((channels, count), np.float32), np.zeros(channels)
-    wanted, used, agree = _shared_regularisation(stiffness, noise), 0, True
+    scaled_residuals, misfit = np.empty((channels, count), np.float32), np.zeros(channels)
+    wanted, used, agree = _shared_regularisation(prior_precision, noise), 0, True
     for _ in range(_MAX_ROUNDS):
         regularisation = wanted
         posterior = find_posterior(
@@ -104,66 +104,79 @@ def fit_channels(
             trends,
             anomalies,
             data_anomalies,
-            trust,
+            robust_weight,
             noise,
             regularisation,
             assumed.temperature_deviation,
         )
         for channel in range(channels):
-            misfit[channel], used = _scaled_residuals(
-                system, posterior.field[channel], anomalies[channel], trust, noise[channel], sigmas[channel]
+            misfit[channel], used = _scale_residuals(
+                system,
+                posterior.field[channel],
+                anomalies[channel],
+                robust_weight,
+                noise[channel],
+                scaled_residuals[channel],
             )
-        distrusted = _reweigh(sigmas, along, across, assumed.neighbour_km, trust)
-        change, say = 0.0, np.zeros((channels, classes))
+        reweighted = _reweigh(scaled_residuals, along, across, assumed.neighbour_km, robust_weight)
+        change, data_weight = 0.0, np.zeros((channels, classes))
         for channel in range(channels):
             freedom, before = posterior.signal_freedom[channel], noise[channel]
             noise[channel] = max(
-                before * _noise_factor(sigmas[channel], trust, freedom), assumed.noise_variance[channel]
+                before * _noise_factor(scaled_residuals[channel], robust_weight, freedom),
+                assumed.noise_variance[channel],
             )
             change = max(change, abs(math.log(noise[channel] / before)))
             for k in range(classes):
                 squares = posterior.squared_roughness[channel, k]
-                say[channel, k] = _weight_of_data(freedom[k], regularisation[k] / before * squares)
-                stiffness[channel, k] = _likeliest_stiffness(freedom[k], squares, say[channel, k], assumed, k)
-        wanted = _shared_regularisation(stiffness, noise)
+                data_weight[channel, k] = _data_weight(freedom[k], regularisation[k] / before * squares)
+                prior_precision[channel, k] = _likeliest_precision(
+                    freedom[k], squares, data_weight[channel, k], assumed, k
+                )
+        wanted = _shared_regularisation(prior_precision, noise)
         for channel in range(channels):
             for k in range(classes):
                 # A class that the data hardly see is worth neither another round nor a fit apart.
-                rise = math.log(wanted[k] / regularisation[k]) * say[channel, k]
+                rise = math.log(wanted[k] / regularisation[k]) * data_weight[channel, k]
                 change = max(change, -rise, rise - math.log(_RISING_TOLERANCE / _TOLERANCE))
-                apart = math.log(stiffness[channel, k] * noise[channel] / wanted[k]) * say[channel, k]
+                apart = (
+                    math.log(prior_precision[channel, k] * noise[channel] / wanted[k])
+                    * data_weight[channel, k]
+                )
                 agree = agree and apart < math.log(_SHARING_TOLERANCE)
-        if not agree or (change < math.log(_TOLERANCE) and not distrusted):
+        if not agree or (change < math.log(_TOLERANCE) and not reweighted):
             break
-    return Fit(posterior, trends, reference, regularisation, stiffness, noise, misfit, used, agree)
+    return Fit(posterior, trends, reference, regularisation, prior_precision, noise, misfit, used, agree)
 
 
 @nested
-def _shared_regularisation(stiffness: np.ndarray, noise: np.ndarray) -> np.ndarray:
+def _shared_regularisation(prior_precision: np.ndarray, noise: np.ndarray) -> np.ndarray:
     """Per class, the least of the channels' own."""
-    shared = np.full(stiffness.shape[1], np.inf)
+    shared = np.full(prior_precision.shape[1], np.inf)
     for channel in range(len(noise)):
         for class_index in range(len(shared)):
-            shared[class_index] = min(shared[class_index], stiffness[channel, class_index] * noise[channel])
+            shared[class_index] = min(
+                shared[class_index], prior_precision[channel, class_index] * noise[channel]
+            )
     return shared
 
 
 @leaf
-def _scaled_residuals(
+def _scale_residuals(
     system: System,
     field: np.ndarray,
     anomalies: np.ndarray,
-    trust: np.ndarray,
+    robust_weight: np.ndarray,
     noise: float,
-    sigmas: np.ndarray,
+    scaled_residuals: np.ndarray,
 ) -> tuple[float, int]:
-    """Fills ``sigmas``, and returns the sum of the trusted residuals' squares in K², and their number."""
-    predict(system.design, field, sigmas)
+    """Fills ``scaled_residuals``; returns the used residuals' sum of squares in K², and their number."""
+    predict(system.design, field, scaled_residuals)
     squares, used, precision = 0.0, 0, np.float32(1 / noise)
-    for i in range(len(sigmas)):
-        residual = anomalies[i] - sigmas[i] if trust[i] else np.float32(0)
-        sigmas[i] = residual * np.sqrt(system.weights[i] * precision)
-        squares, used = squares + residual * residual, used + (trust[i] > 0)
+    for i in range(len(scaled_residuals)):
+        residual = anomalies[i] - scaled_residuals[i] if robust_weight[i] else np.float32(0)
+        scaled_residuals[i] = residual * np.sqrt(system.weights[i] * precision)
+        squares, used = squares + residual * residual, used + (robust_weight[i] > 0)
     return squares, used
 
 
@@ -198,9 +211,11 @@ def _reference_temperatures(
         equations = normal.copy()
         for class_index in range(classes):
             guess = summed / count if math.isnan(usual[class_index]) else usual[class_index]
-            pull = misfit * assumed.footprints_overlapping / assumed.temperature_deviation[class_index] ** 2
-            equations[class_index, class_index] += pull
-            equations[class_index, classes] += pull * guess
+            prior_weight = (
+                misfit * assumed.footprints_overlapping / assumed.temperature_deviation[class_index] ** 2
+            )
+            equations[class_index, class_index] += prior_weight
+            equations[class_index, classes] += prior_weight * guess
         unwhiten(*whiten(equations), reference)
         left = squares
         for class_index in range(classes):
@@ -211,7 +226,7 @@ def _reference_temperatures(
 
 
 @nested
-def _guess_stiffness(
+def _guess_precision(
     system: System,
     data_anomalies: np.ndarray,
     noise: float,
@@ -221,7 +236,7 @@ def _guess_stiffness(
 ) -> None:
     """From the roughness of the plain weighted average at each node, less what noise alone would give."""
     node_class, neighbours = system.lattice.node_class, system.roughness.neighbours
-    nodes, classes = len(node_class), len(assumed.stiffness)
+    nodes, classes = len(node_class), len(assumed.prior_precision)
     average = np.empty(nodes, np.float32)
     for node in range(nodes):
         seen = 0.0
@@ -245,37 +260,39 @@ def _guess_stiffness(
                 rough**2 - noise * assumed.noise_roughness / system.data_shares[class_index, node]
             )
     for class_index in range(classes):
-        value = assumed.stiffness[class_index]
+        value = assumed.prior_precision[class_index]
         if counts[class_index] >= _FEWEST_INSIDE_NODES:
             value = assumed.signal_roughness * counts[class_index] / max(excess[class_index], 1e-9)
-        value *= _STIFFENING_BY_GUIDES if is_guided[class_index] else 1.0
-        guess[class_index] = min(max(value, _LEAST_STIFFNESS), assumed.greatest_stiffness[class_index])
+        value *= _PRECISION_GAIN_BY_GUIDES if is_guided[class_index] else 1.0
+        guess[class_index] = min(max(value, _LEAST_PRECISION), assumed.greatest_precision[class_index])
 
 
 @leaf
-def _weight_of_data(freedom: float, scaled_roughness: float) -> float:
-    """How much the data have to say on a class's stiffness, from 0 to 1."""
+def _data_weight(freedom: float, scaled_roughness: float) -> float:
+    """How much the data weigh in a class's prior precision, from 0 to 1."""
     evidence = max(freedom, scaled_roughness)
-    return evidence / (evidence + _STIFFNESS_PRIOR_FREEDOM)
+    return evidence / (evidence + _PRECISION_PRIOR_FREEDOM)
 
 
 @leaf
-def _likeliest_stiffness(
-    freedom: float, squared_roughness: float, weight_of_data: float, assumed: Assumptions, class_index: int
+def _likeliest_precision(
+    freedom: float, squared_roughness: float, data_weight: float, assumed: Assumptions, class_index: int
 ) -> float:
     measured = (freedom + _LEAST_SIGNAL_FREEDOM) / (squared_roughness + 1e-9)
-    measured = min(max(measured, _LEAST_STIFFNESS), assumed.greatest_stiffness[class_index])
-    usual = assumed.stiffness[class_index]
-    return usual * (measured / usual) ** weight_of_data
+    measured = min(max(measured, _LEAST_PRECISION), assumed.greatest_precision[class_index])
+    usual = assumed.prior_precision[class_index]
+    return usual * (measured / usual) ** data_weight
 
 
 @leaf
-def _noise_factor(sigmas: np.ndarray, trust: np.ndarray, signal_freedom: np.ndarray) -> float:
+def _noise_factor(
+    scaled_residuals: np.ndarray, robust_weight: np.ndarray, signal_freedom: np.ndarray
+) -> float:
     """By how much the residuals ask to scale the noise's variance."""
     count = squares = absorbed = 0.0
-    for i in range(len(sigmas)):
-        if trust[i] > 0:
-            count, squares = count + 1, squares + min(sigmas[i] ** 2, _SUSPECT_SIGMAS**2)
+    for i in range(len(scaled_residuals)):
+        if robust_weight[i] > 0:
+            count, squares = count + 1, squares + min(scaled_residuals[i] ** 2, _SUSPECT_SIGMAS**2)
     for class_index in range(len(signal_freedom)):
         absorbed += signal_freedom[class_index]
     return (squares + _NOISE_PRIOR_FREEDOM) / (
@@ -285,39 +302,43 @@ def _noise_factor(sigmas: np.ndarray, trust: np.ndarray, signal_freedom: np.ndar
 
 @nested
 def _reweigh(
-    sigmas: np.ndarray, along: np.ndarray, across: np.ndarray, neighbour_km: float, trust: np.ndarray
+    scaled_residuals: np.ndarray,
+    along: np.ndarray,
+    across: np.ndarray,
+    neighbour_km: float,
+    robust_weight: np.ndarray,
 ) -> bool:
-    """Sets each observation's trust from its worst scaled residual; says whether any fell enough to matter.
+    """Sets each observation's robust weight from its worst residual; true if any fell enough to matter.
 
     A large residual has Huber's weight. One that stands alone is no feature of the ground, and is dropped.
     """
-    judged = np.ones(len(trust), np.float32)
-    for residuals in sigmas:
+    new_weight = np.ones(len(robust_weight), np.float32)
+    for residuals in scaled_residuals:
         clipped, count = 0.0, 0
         for i in range(len(residuals)):
-            clipped, count = clipped + min(abs(residuals[i]), _CLIP_SIGMAS), count + (trust[i] > 0)
+            clipped, count = clipped + min(abs(residuals[i]), _CLIP_SIGMAS), count + (robust_weight[i] > 0)
         scale = max(_SIGMAS_PER_MEAN_SIZE * clipped / max(count, 1), 1.0)
         for i in range(len(residuals)):
             size = abs(residuals[i]) / scale
             if size > _SUSPECT_SIGMAS:
                 wild = size > _WILD_SIGMAS and count > _FEWEST_TO_DROP_ONE
                 alone = wild and _stands_alone(i, residuals, along, across, neighbour_km)
-                judged[i] = 0 if alone else min(judged[i], _SUSPECT_SIGMAS / size)
-    matters = False
-    for i in range(len(trust)):
-        if trust[i] > 0:
-            matters, trust[i] = matters or judged[i] < _TRUST_FALL * trust[i], judged[i]
-    return matters
+                new_weight[i] = 0 if alone else min(new_weight[i], _SUSPECT_SIGMAS / size)
+    fell = False
+    for i in range(len(robust_weight)):
+        if robust_weight[i] > 0:
+            fell, robust_weight[i] = fell or new_weight[i] < _WEIGHT_FALL * robust_weight[i], new_weight[i]
+    return fell
 
 
 @leaf
 def _stands_alone(
-    i: int, sigmas: np.ndarray, along: np.ndarray, across: np.ndarray, neighbour_km: float
+    i: int, scaled_residuals: np.ndarray, along: np.ndarray, across: np.ndarray, neighbour_km: float
 ) -> bool:
-    for other in range(len(sigmas)):
+    for other in range(len(scaled_residuals)):
         near = (along[other] - along[i]) ** 2 + (across[other] - across[i]) ** 2 < neighbour_km**2
         # The fit leans toward a wild sample, so its neighbours' residuals have the opposite sign.
-        ratio = sigmas[other] / sigmas[i]
+        ratio = scaled_residuals[other] / scaled_residuals[i]
         if near and other != i and (ratio > _SHARED_FRACTION or ratio < -1):
             return False
     return True

@@ -83,7 +83,7 @@ def onto_nodes(system: System, points: GuidePoints) -> tuple[np.ndarray, np.ndar
         class_weight[owner[point]] += points.weights[source]
         for corner in range(4):
             reached[corners[point, corner]] += hats[point, corner] * points.weights[source]
-    fields, pull = np.zeros((channels, nodes), np.float32), np.empty(nodes, np.float32)
+    fields, correction = np.zeros((channels, nodes), np.float32), np.empty(nodes, np.float32)
     means, variances = np.zeros((channels, classes)), np.zeros((channels, classes))
     for channel in range(channels):
         field, mean, variance = fields[channel], means[channel], variances[channel]
@@ -92,7 +92,7 @@ def onto_nodes(system: System, points: GuidePoints) -> tuple[np.ndarray, np.ndar
                 points.weights[source] * points.values[source, channel] / class_weight[owner[point]]
             )
         for _ in range(_ROUNDS):
-            pull[:], variance[:] = 0, 0
+            correction[:], variance[:] = 0, 0
             for point, source in enumerate(inside):
                 left = points.values[source, channel] - np.float32(mean[owner[point]])
                 for corner in range(4):
@@ -100,10 +100,10 @@ def onto_nodes(system: System, points: GuidePoints) -> tuple[np.ndarray, np.ndar
                 weighted = points.weights[source] * left
                 variance[owner[point]] += weighted * left
                 for corner in range(4):
-                    pull[corners[point, corner]] += hats[point, corner] * weighted
+                    correction[corners[point, corner]] += hats[point, corner] * weighted
             for node in range(nodes):
                 if reached[node] > 0:
-                    field[node] += pull[node] / reached[node]
+                    field[node] += correction[node] / reached[node]
         for class_index in range(classes):
             variance[class_index] /= class_weight[class_index]
         _fill(system, class_weight, reached, field)

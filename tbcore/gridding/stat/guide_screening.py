@@ -27,7 +27,7 @@ _RIM_DAMPING = 0.05
 
 
 class Screened(NamedTuple):
-    trust: np.ndarray  # per node: 0 in a spot, and otherwise 1
+    weight: np.ndarray  # per node: 0 in a spot, and otherwise 1
     rim: np.ndarray  # (channel, node), K
 
 
@@ -48,7 +48,7 @@ def screen(system: System, fields: np.ndarray, gain: np.ndarray, guiding: np.nda
         kept = ~_spots(detail[:-1], weights, present)
         weighted = detail[-1] * weights * kept
         slopes = detail[:-1] @ weighted / (detail[-1] @ weighted + _RIM_DAMPING)
-        result.trust[nodes], result.rim[:, nodes] = kept, np.outer(slopes, mixing)
+        result.weight[nodes], result.rim[:, nodes] = kept, np.outer(slopes, mixing)
     return result
 
 

@@ -14,8 +14,6 @@ from tbcore.gridding.stat.posterior import System
 _GUIDING_GHZ = (15, 30)
 # A guide's mean width is at most this fraction of that of a beam that it guides.
 _GREATEST_WIDTH_RATIO = 0.85
-# Over water, the guides show cloud, rain and ice, which lower frequencies see far less.
-UNGUIDED_CLASSES = ("water",)
 # A coarse field's own variance covers part of a guide's error, and more of it the wider its nodes are. The
 # fraction left is this times the squared ratio of the node spacings. Calibrated on simulated scenes.
 _ERROR_LEFT = 2.5
@@ -28,7 +26,7 @@ class Guide(NamedTuple):
 
     names: list[str]  # of its channels
     values: np.ndarray  # (cell, channel, class of the partition, mean and deviation)
-    trust: np.ndarray  # (cell, class of the partition)
+    weight: np.ndarray  # (cell, class of the partition)
     spacing_km: float
     points_in: Callable[[Extent], GuidePoints | None]
 
@@ -61,14 +59,14 @@ def tile_guides(guides: Sequence[Guide], system: System, extent: Extent, cells: 
     names: list[str] = []
     at_nodes = [np.zeros((0, len(lattice.node_class)), np.float32)]
     values, variances = ([np.zeros((len(cells), 0, classes), np.float32)] for _ in range(2))
-    lost, trust = [np.zeros((0, classes))], np.ones((len(cells), classes), np.float32)
+    lost, weight = [np.zeros((0, classes))], np.ones((len(cells), classes), np.float32)
     for guide in guides:
         if (points := guide.points_in(extent)) is None:
             continue
         fields, means, between_nodes = onto_nodes(system, points)
         # The coastline is no class of the partition; it has no guide, so any values will do for it.
         in_cells = guide.values.take(cells, axis=0).take(lattice.classes, axis=2, mode="clip")
-        trust *= guide.trust.take(cells, axis=0).take(lattice.classes, axis=1, mode="clip")
+        weight *= guide.weight.take(cells, axis=0).take(lattice.classes, axis=1, mode="clip")
         names += guide.names
         at_nodes.append(fields)
         values.append(in_cells[..., 0] - means.astype(np.float32))
@@ -76,9 +74,9 @@ def tile_guides(guides: Sequence[Guide], system: System, extent: Extent, cells: 
             min(_ERROR_LEFT * (guide.spacing_km / lattice.spacing_km) ** 2, 1) * in_cells[..., 1] ** 2
         )
         lost.append(_LOST_DETAIL * between_nodes)
-    variance = np.fmax(np.concatenate(variances, axis=1), 0) * trust[:, None]
-    variance += (1 - trust[:, None]) * np.concatenate(lost).astype(np.float32)
+    variance = np.fmax(np.concatenate(variances, axis=1), 0) * weight[:, None]
+    variance += (1 - weight[:, None]) * np.concatenate(lost).astype(np.float32)
     of_cells = CellGuides(
-        np.ascontiguousarray(np.concatenate(values, axis=1)), np.sqrt(variance, order="C"), trust
+        np.ascontiguousarray(np.concatenate(values, axis=1)), np.sqrt(variance, order="C"), weight
     )
     return TileGuides(names, np.concatenate(at_nodes), of_cells)

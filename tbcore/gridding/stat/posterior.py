@@ -1,6 +1,6 @@
 """The posterior of one tile's fields, class means and guide weights.
 
-The equations depend on a channel only through its stiffnesses times its noise's variance, which are its
+The equations depend on a channel only through its prior precisions times its noise's variance, which are its
 regularisation weights. Channels that are given the same weights share one factorisation.
 """
 
@@ -48,7 +48,7 @@ class Trends(NamedTuple):
     """The shapes that a class's temperature may follow freely: first each class's constant, then guides."""
 
     values: np.ndarray  # (trend, node), zero outside its class
-    pulls: np.ndarray  # M² applied to each
+    roughened: np.ndarray  # M² applied to each
     owner: np.ndarray  # its class
     guide: np.ndarray  # its guide's number, or -1
 
@@ -118,7 +118,7 @@ def build_trends(system: System, guides: np.ndarray, is_guided: np.ndarray) -> T
     """``guides`` is (guide, node), and ``is_guided`` says which classes may follow them."""
     classes, node_class = len(is_guided), system.lattice.node_class
     count = classes + len(guides) * is_guided.sum()
-    values, pulls = (
+    values, roughened = (
         np.zeros((count, system.profile.size + PADDING), np.float32),
         np.zeros((count, system.profile.size + PADDING), np.float32),
     )
@@ -130,8 +130,8 @@ def build_trends(system: System, guides: np.ndarray, is_guided: np.ndarray) -> T
         for node in range(len(node_class)):
             if node_class[node] == owner[trend]:
                 values[trend, node] = 1 if trend < classes else guides[guide[trend], node]
-        apply_twice(system.roughness, values[trend], pulls[trend])
-    return Trends(values, pulls, owner, guide)
+        apply_twice(system.roughness, values[trend], roughened[trend])
+    return Trends(values, roughened, owner, guide)
 
 
 @nested
@@ -140,7 +140,7 @@ def find_posterior(
     trends: Trends,
     anomalies: np.ndarray,
     data_anomalies: np.ndarray,
-    trust: np.ndarray,
+    robust_weight: np.ndarray,
     noise_variance: np.ndarray,
     regularisation: np.ndarray,
     mean_deviation: np.ndarray,
@@ -148,22 +148,22 @@ def find_posterior(
     """``anomalies`` are (channel, observation), less the class references.
 
     ``data_anomalies`` is K' diag(weights) applied to them.
-    ``trust`` scales each observation's weight; only those where it is not 1 cost any assembly.
+    ``robust_weight`` scales each observation's weight; only those where it is not 1 cost any assembly.
     """
     profile, node_class, roughness = system.profile, system.lattice.node_class, system.roughness
     (count, length), channels, classes = trends.values.shape, len(anomalies), len(regularisation)
-    extra = np.empty(len(trust), np.float32)
-    for i in range(len(trust)):
-        extra[i] = (trust[i] - 1) * system.weights[i]
-    _factorise(system, extra, regularisation)
+    weight_change = np.empty(len(robust_weight), np.float32)
+    for i in range(len(robust_weight)):
+        weight_change[i] = (robust_weight[i] - 1) * system.weights[i]
+    _factorise(system, weight_change, regularisation)
     # Rows: the part of each trend that the observations leave open; then each channel's field without trends.
-    answers = np.zeros((count + channels, length), np.float32)
+    solutions = np.zeros((count + channels, length), np.float32)
     for trend in range(count):
-        _add_scaled(answers[trend], trends.pulls[trend], regularisation[trends.owner[trend]])
+        _add_scaled(solutions[trend], trends.roughened[trend], regularisation[trends.owner[trend]])
     for channel in range(channels):
-        _add_scaled(answers[count + channel], data_anomalies[channel], 1.0)
-        add_back_projection(system.design, extra, anomalies[channel], answers[count + channel])
-    solve(system.band, profile, answers)
+        _add_scaled(solutions[count + channel], data_anomalies[channel], 1.0)
+        add_back_projection(system.design, weight_change, anomalies[channel], solutions[count + channel])
+    solve(system.band, profile, solutions)
     probes = system.probe_pattern.copy()
     back_substitute(system.band, profile, probes)
     left_to_prior, nodes = np.zeros(classes), np.zeros(classes)
@@ -171,9 +171,9 @@ def find_posterior(
     for class_index in node_class:
         nodes[class_index] += 1
 
-    products = _trend_products(trends, answers, regularisation)
+    products = _trend_products(trends, solutions, regularisation)
     result = Posterior(
-        answers[count:],
+        solutions[count:],
         np.empty((channels, count)),
         probes,
         np.zeros((channels, classes, length), np.float32),
@@ -188,14 +188,14 @@ def find_posterior(
             trends, products, count + channel, noise_variance[channel], mean_deviation, weights
         )
         for trend in range(count):
-            _add_scaled(field, answers[trend], weights[trend])
-            _add_scaled(own, answers[trend], weights[trend])
+            _add_scaled(field, solutions[trend], weights[trend])
+            _add_scaled(own, solutions[trend], weights[trend])
             _add_scaled(own, trends.values[trend], -weights[trend])
         add_squared_roughness(roughness, node_class, own, result.squared_roughness[channel])
         for class_index in range(classes):
             for other in range(class_index + 1):
                 _add_scaled(
-                    result.mean_probes[channel, class_index], answers[other], root[class_index, other]
+                    result.mean_probes[channel, class_index], solutions[other], root[class_index, other]
                 )
             absorbed = nodes[class_index] - regularisation[class_index] * left_to_prior[class_index]
             freedom[class_index] = absorbed
@@ -217,7 +217,7 @@ def _add_scaled(target: np.ndarray, source: np.ndarray, scale: float) -> None:
 
 
 @nested
-def _factorise(system: System, extra: np.ndarray, regularisation: np.ndarray) -> None:
+def _factorise(system: System, weight_change: np.ndarray, regularisation: np.ndarray) -> None:
     band, data_band, stride, node_class = (
         system.band,
         system.data_band,
@@ -228,7 +228,7 @@ def _factorise(system: System, extra: np.ndarray, regularisation: np.ndarray) ->
     for loading in (0.0, 1e-5, 1e-3):
         for i in range(len(band)):
             band[i] = data_band[i]
-        add_normal_matrix(system.design, extra, band, stride)
+        add_normal_matrix(system.design, weight_change, band, stride)
         add_precision(system.roughness, node_class, regularisation, band, stride)
         if loading:
             for node in range(len(node_class)):
@@ -239,21 +239,21 @@ def _factorise(system: System, extra: np.ndarray, regularisation: np.ndarray) ->
 
 
 @nested
-def _trend_products(trends: Trends, answers: np.ndarray, regularisation: np.ndarray) -> np.ndarray:
+def _trend_products(trends: Trends, solutions: np.ndarray, regularisation: np.ndarray) -> np.ndarray:
     """(trend, trend then channel): their normal equations for noise of 1, with the fields eliminated."""
     count = len(trends.values)
-    products = np.empty((count, len(answers)))
+    products = np.empty((count, len(solutions)))
     for trend in range(count):
-        pull = trends.pulls[trend]
-        for side in range(len(answers)):
-            answer, summed = answers[side], 0.0
+        roughened = trends.roughened[trend]
+        for side in range(len(solutions)):
+            solution, summed = solutions[side], 0.0
             if side < count:
                 values = trends.values[side]
-                for node in range(len(pull)):
-                    summed += pull[node] * (values[node] - answer[node])
+                for node in range(len(roughened)):
+                    summed += roughened[node] * (values[node] - solution[node])
             else:
-                for node in range(len(pull)):
-                    summed += pull[node] * answer[node]
+                for node in range(len(roughened)):
+                    summed += roughened[node] * solution[node]
             products[trend, side] = regularisation[trends.owner[trend]] * summed
     return products
 

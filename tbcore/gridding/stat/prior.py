@@ -1,6 +1,6 @@
 """The prior on a class's field about its mean: precision λ M², where M is a graph Laplacian plus a constant.
 
-That is a Matérn field of smoothness 1 (Lindgren, Rue and Lindström 2011), and λ is its stiffness.
+That is a Matérn field of smoothness 1 (Lindgren, Rue and Lindström 2011), and λ is its prior precision.
 The coastline's errors are independent from node to node: its M is the identity.
 """
 
@@ -95,10 +95,10 @@ def widen_profile(roughness: Roughness, first_coupled: np.ndarray) -> np.ndarray
 
 @leaf
 def add_precision(
-    roughness: Roughness, node_class: np.ndarray, stiffness: np.ndarray, band: np.ndarray, stride: int
+    roughness: Roughness, node_class: np.ndarray, prior_precision: np.ndarray, band: np.ndarray, stride: int
 ) -> None:
     for node in range(len(node_class)):
-        scale, centre = stiffness[node_class[node]], roughness.diagonal[node]
+        scale, centre = prior_precision[node_class[node]], roughness.diagonal[node]
         band[node * stride + node] += scale * centre * centre
         for side in range(4):
             one = roughness.neighbours[node, side]

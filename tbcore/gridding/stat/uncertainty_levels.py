@@ -1,7 +1,7 @@
 """Lets the uncertainty pass smoothly from the level of one tile to that of the next.
 
-A tile has one stiffness per class, though the ground's roughness does not jump at its edge. So each cell's
-uncertainty is rescaled from its own tiles' level to one that is interpolated between the tiles' centres.
+A tile has one prior precision per class, though the ground's roughness does not jump at its edge. So each
+cell's uncertainty is rescaled from its own tiles' level to one interpolated between the tiles' centres.
 """
 
 import math
