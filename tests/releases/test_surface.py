@@ -13,12 +13,14 @@ def surface():
     return public_surface()
 
 
-def test_every_command_and_option_remains(released_surface, surface):
+def test_every_command_option_and_choice_remains(released_surface, surface):
     for name, then in released_surface["commands"].items():
         now = surface["commands"][name]
         assert now["arguments"] == then["arguments"], name
         assert set(then["options"]) <= set(now["options"]), name
         assert set(now["required"]) <= set(then["required"]), name
+    for option, choices in released_surface.get("choices", {}).items():
+        assert set(choices) <= set(surface["choices"][option]), option
 
 
 def test_parameters_keep_their_order_and_defaults_with_new_ones_last(released_surface, surface):
