@@ -11,10 +11,11 @@ import xarray as xr
 from tbcore.archive.published import PublishedFile
 from tbcore.netcdf.conventions import TIME_ATTRIBUTES
 from tbcore.netcdf.ranged import Key, RangedFile
-from tbcore.products.land import RETRIEVED_VARIABLES, describe_results
+from tbcore.products.land import describe_results
 from tbcore.retrievals.flags import Flag
 from tbcore.retrievals.pixels import Estimate
 from tbcore.retrievals.quality import Quality, quality_of
+from tbcore.variables import VARIABLES
 
 FLAG, SCAN_TIME, QUALITY = "retrieval_flag", "scan_time", "_quality"
 
@@ -58,7 +59,7 @@ class Described:
     def graded_by(self) -> str | None:
         """The variable that says whether its values are recommended."""
         retrieved = self.name.removesuffix("_uncertainty")
-        return retrieved + QUALITY if retrieved in RETRIEVED_VARIABLES else None
+        return retrieved + QUALITY if retrieved in VARIABLES else None
 
 
 def describe(product: xr.Dataset) -> dict[str, Described]:
@@ -70,7 +71,7 @@ def describe(product: xr.Dataset) -> dict[str, Described]:
             found[str(name)] = Described(
                 str(name), tuple(map(str, variable.dims[:-2])), dtype, variable.attrs
             )
-    for name in RETRIEVED_VARIABLES:
+    for name in VARIABLES:
         if {name, FLAG} <= found.keys() and name + QUALITY not in found:
             attrs = describe_results({name: ""}, {})[name + QUALITY]
             found[name + QUALITY] = Described(name + QUALITY, found[name].dims, np.dtype("i1"), attrs)

@@ -38,13 +38,23 @@ POSITION_ATTRIBUTES = {
 def open_products(
     dest: PathLike, sensor: str, *, kind: str = "land", start: Day = None, end: Day = None
 ) -> xr.Dataset:
-    """Open the days that a folder or ``s3://bucket/prefix`` has published as one lazy dataset.
+    """Open the published days of one sensor as one lazy dataset.
 
-    Its dimensions are ``time`` (every UTC day from the first published to the last, in the range),
-    ``direction`` (``A`` and ``D``), ``y`` and ``x``. ``kind="land"`` gives the retrievals, and ``kind="tb"``
-    the brightness temperatures, with a ``channel`` before ``y``; ``kind="tb-rsir"`` gives those that
-    ``--enhance rsir`` published. A pass that was not published has no values.
-    Values are Dask arrays, and only the parts of files that a result needs are read.
+    Args:
+        dest: The folder or ``s3://bucket/prefix`` that they were published to.
+        sensor: Such as ``amsr2``.
+        kind: ``land`` for the retrievals, ``tb`` for the brightness temperatures, or ``tb-rsir`` for those
+            that ``--enhance rsir`` published.
+        start: The first UTC day, as a date or as ``2024-06-02``. The default is the first published.
+        end: The last day, which is included. The default is the last published.
+
+    Returns:
+        Dask arrays on ``time`` (every day from the first published in the range to the last), ``direction``
+        (``A`` and ``D``), ``y`` and ``x``. Brightness temperatures have a ``channel`` before ``y``. A pass
+        that was not published has no values. Only the parts of files that a result needs are read.
+
+    Raises:
+        InputError: Nothing is published there for these days, or an option cannot be used.
     """
     stack = published_stack(dest, sensor, [kind], start, end)
     days = days_from(min(stack.readers).day, max(stack.readers).day)

@@ -24,9 +24,9 @@ from tbcore.netcdf.conventions import derived_attributes
 from tbcore.netcdf.writing import create_netcdf
 from tbcore.products.geotiff import Band, cog_writer
 from tbcore.products.gridded_layout import spatial_coverage
-from tbcore.products.land import RETRIEVED_VARIABLES
 from tbcore.storage.addresses import scheme_of
 from tbcore.summary import Summary
+from tbcore.variables import VARIABLES
 
 MAX_BANDS = 4000
 _GEOTIFF, _NETCDF, _ZARR = (".tif", ".tiff"), (".nc", ".nc4"), (".zarr",)
@@ -90,7 +90,7 @@ def _usual_variables(stack: Stack, few: bool) -> list[str]:
     """All of them, or else only the retrieved quantities or the temperatures."""
 
     def is_main(held: Described) -> bool:
-        return held.name in RETRIEVED_VARIABLES or bool(re.fullmatch(r"tb(_.*)?(?<!_uncertainty)", held.name))
+        return held.name in VARIABLES or bool(re.fullmatch(r"tb(_.*)?(?<!_uncertainty)", held.name))
 
     return [name for name, held in stack.variables.items() if is_main(held) or not few]
 

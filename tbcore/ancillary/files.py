@@ -19,7 +19,7 @@ from tbcore.ancillary.snapshot import (
     may_serve,
     reach_of,
 )
-from tbcore.ancillary.steps import DAY_S, Step, has_hours, settled
+from tbcore.ancillary.steps import DAY_S, Step, has_hours, resolve_midnight
 from tbcore.errors import InputError
 from tbcore.files import check_input
 
@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 class Contents:
     """What a search needs to know of a file. No steps means that it holds no ancillary data."""
 
-    steps: dict[str, list[Step | None]]  # by field; None serves at any time
+    steps: dict[str, list[Step | None]]  # by field; None is valid at any time
     box: tuple[float, float, float, float] | None = None  # west, south, east, north
 
 
@@ -69,7 +69,7 @@ def open_ancillaries(files: Sequence[AncillaryFile], days: Collection[date]) -> 
             ancillaries.dropped = rasters.dropped
             for file in others:
                 snapshots += _raster_snapshots(file, rasters, ancillaries, stack)
-        snapshots = _settled(snapshots, days, ancillaries.notes) + smap_snapshots(granules)
+        snapshots = _resolve_times(snapshots, days, ancillaries.notes) + smap_snapshots(granules)
         ancillaries.snapshots = _for_days(snapshots, days)
         ancillaries.offered = snapshots + ancillaries.from_amsr2
         yield ancillaries
@@ -88,8 +88,8 @@ def _raster_snapshots(
     return snapshots
 
 
-def _settled(snapshots: list[Snapshot], days: Collection[date], notes: list[str]) -> list[Snapshot]:
-    """Rasters' steps, each read in the light of the others of its field."""
+def _resolve_times(snapshots: list[Snapshot], days: Collection[date], notes: list[str]) -> list[Snapshot]:
+    """Decides if midnight stamps are days or instants, and drops undated temperatures beside dated ones."""
     hourly = {field for field in FIELDS if has_hours(s.step for s in snapshots if field in s.fields)}
     temperatures = [snapshot for snapshot in snapshots if TEMPERATURE in snapshot.fields]
     undated = [snapshot for snapshot in temperatures if snapshot.step is None]
@@ -99,7 +99,10 @@ def _settled(snapshots: list[Snapshot], days: Collection[date], notes: list[str]
     elif undated and len(days) > 2:  # one pass may run over midnight
         notes.append(f"{undated[0].files[0].name}: its temperature has no date, and serves {len(days)} days")
     return [
-        replace(snapshot, step=snapshot.step and settled(snapshot.step, bool(hourly & set(snapshot.fields))))
+        replace(
+            snapshot,
+            step=snapshot.step and resolve_midnight(snapshot.step, bool(hourly & set(snapshot.fields))),
+        )
         for snapshot in snapshots
     ]
 

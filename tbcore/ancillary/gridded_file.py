@@ -25,7 +25,7 @@ def gridded_days(path: Path) -> frozenset[date] | None:
 
 
 def product_snapshots(file: AncillaryFile, files: ExitStack) -> list[Snapshot]:
-    """Holmes 2009: surface temperature from Ka-band V. None if the file lacks that channel."""
+    """Holmes 2009: surface temperature from Ka-band V. Empty if the file lacks that channel."""
     dataset = files.enter_context(open_product(file.path))
     labels = dataset.channel_name.values.astype(str).tolist()
     if (label := assign_bands(labels).get("KaV")) is None:

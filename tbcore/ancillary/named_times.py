@@ -120,7 +120,7 @@ def _month(part: Parts) -> Step:
 
 
 def _unordered(part: Parts) -> Step:
-    """Such as 02-06-2024 or 240602, which serve only if they have one reading."""
+    """Such as 02-06-2024 or 240602, which are accepted only if they are unambiguous."""
     days = set()
     for order in ("dmy", "mdy", "ymd"):
         number = dict(zip(order, (int(part[key]) for key in "abc"), strict=True))

@@ -199,11 +199,11 @@ def _with_step_of_file(layer: DatedLayer, file: AncillaryFile, opened: Raster | 
         if FIELDS[layer.field].reach_s < ANY_TIME_S and not covered:
             raise InputError(f"{file.path}: {error}; write it as 20240602") from None
         named = None
-    # Attributes outlive the cutting of a file, so they count only where they bear its name out.
+    # A subset keeps the whole file's attributes, so they count only if they agree with its name.
     agree = covered and named and covered.gap(named.start, named.end) == 0
     is_composite = agree and layer.field != TEMPERATURE
     step = covered if is_composite or not named or (agree and named.length > DAY_S) else named
-    if step and step.length >= 365 * DAY_S and layer.field == TEMPERATURE:  # a year alone dates no day
+    if step and step.length >= 365 * DAY_S and layer.field == TEMPERATURE:  # a year is too vague
         step = None
     return replace(layer, step=step)
 

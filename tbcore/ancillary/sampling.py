@@ -184,7 +184,7 @@ def _best(snapshots: list[Snapshot], name: str, points: _Points) -> _Choice:
         served = asked[found]
         best.value[served], best.cost[served], best.snapshot[served] = values[found], cost[found], number
 
-    # Each point asks its first choice, so that most steps are never read. Only the gaps try the others.
+    # Each point is read from its best step, so most steps are never read. Only gaps try the others.
     placed = np.flatnonzero(np.isfinite(points.lat + points.lon))
     here, least, first = points.take(placed), np.full(placed.size, np.inf), np.full(placed.size, -1)
     for number, snapshot in enumerate(snapshots):

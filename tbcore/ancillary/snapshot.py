@@ -10,7 +10,7 @@ import numpy as np
 from tbcore.ancillary.steps import DAY_S, HOUR_S, Step
 
 TEMPERATURE = "surface_temperature"
-# How far from an observation a step may lie.
+# A field's reach: the largest time difference between an observation and a map that is used for it.
 _WEATHER_S = 12 * HOUR_S
 _SEASON_S = 31 * DAY_S  # a month, or two composites of 16 days
 ANY_TIME_S = 1000 * 366 * DAY_S
@@ -64,7 +64,7 @@ def may_serve(field: str, step: Step | None) -> bool:
 
 @dataclass(frozen=True)
 class AncillaryFile:
-    """``name`` has those of the file's folders that may date it, which a downloaded copy has lost."""
+    """``name`` includes the folders that may hold the file's date, since a downloaded copy loses them."""
 
     path: Path
     name: str
@@ -82,4 +82,4 @@ class Snapshot:
     sample: Callable[[list[str], np.ndarray, np.ndarray], list[np.ndarray]]
     step: Step | None = None  # None: any time
     ascending: bool | None = None
-    rank: int = 0  # of the layer's name; between equals in time, the lowest serves
+    rank: int = 0  # of the layer's name among the field's names; the lowest wins a tie in time

@@ -1,4 +1,4 @@
-"""When an ancillary's values hold, and how far that is from an observation."""
+"""The time steps of ancillary maps: when their values hold, and how far that is from an observation."""
 
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
@@ -14,12 +14,12 @@ CYCLE_YEAR = 2000
 
 @dataclass(frozen=True)
 class Step:
-    """An instant, or a period without its end, in UTC seconds since 1970."""
+    """An instant, or a period that excludes its end, in UTC seconds since 1970."""
 
     start: int
     end: int
     every_year: bool = False
-    # Midnight with no further word: a whole day, unless steps at other hours show it to be an instant.
+    # Stamped 00:00 with no bounds: a whole day, unless steps at other hours show it to be an instant.
     bare_midnight: bool = False
 
     @classmethod
@@ -61,7 +61,7 @@ class Step:
         return replace(Step.between(moved(start), moved(end)), every_year=True)
 
     def around(self, years: Iterable[int]) -> list["Step"]:
-        """Itself, or for a climatology its turn in each of these years and their neighbours."""
+        """The step itself, or a climatology's step repeated in these years and their neighbours."""
         near = {year + offset for year in years for offset in (-1, 0, 1)}
         return [self.in_year(year) for year in sorted(near)] if self.every_year else [self]
 
@@ -86,7 +86,7 @@ def has_hours(steps: Iterable[Step | None]) -> bool:
     return any(step and step.length < DAY_S and not step.bare_midnight for step in steps)
 
 
-def settled(step: Step, among_hours: bool) -> Step:
+def resolve_midnight(step: Step, has_hourly_steps: bool) -> Step:
     if not step.bare_midnight:
         return step
-    return replace(step, end=step.start if among_hours else step.start + DAY_S, bare_midnight=False)
+    return replace(step, end=step.start if has_hourly_steps else step.start + DAY_S, bare_midnight=False)

@@ -5,7 +5,7 @@ import numpy as np
 from tbcore.ancillary.snapshot import FIELDS, TEMPERATURE, Snapshot, may_serve, reach_of
 from tbcore.ancillary.steps import DAY_S, HOUR_S, Step
 
-# Unsuitability is the distance in hours, plus these. Each outweighs any distance that comes before it.
+# The cost is the time difference in hours, plus these penalties. Each exceeds any cost listed before it.
 OTHER_TIME_OF_DAY = 6.0  # from here on a temperature is doubtful
 _OTHER_PASS = 20.0
 _CLIMATOLOGY, _UNDATED = 1e7, 2e7
@@ -29,7 +29,7 @@ def unsuitability(snapshot: Snapshot, field: str, seconds: np.ndarray, ascending
         gap = np.where(gap > reach_of(field, step), np.inf, gap)
     off_middle = np.abs(seconds - (step.start + step.end) / 2) + step.length
     cost += np.nan_to_num((gap + _PER_HOUR_FROM_MIDDLE * off_middle) / HOUR_S, posinf=np.inf)
-    # A climatology's temperature is no overpass's own, and comes after one from the other pass.
+    # A climatological temperature ranks below a measured one, even from the other pass.
     return cost + _CLIMATOLOGY * step.every_year
 
 
@@ -37,11 +37,11 @@ def _gap_of_temperature(step: Step, gap: np.ndarray, seconds: np.ndarray) -> np.
     """An observation at midnight exactly is taken to be known by its date alone."""
     midnight = seconds - seconds % DAY_S
     on_its_day = step.gap(midnight, midnight + DAY_S - 1) == 0
-    dateless_hour = seconds == midnight
+    hour_unknown = seconds == midnight
     if step.length == DAY_S:
-        reach = np.where(dateless_hour, 0, _ACROSS_MIDNIGHT_S)
+        reach = np.where(hour_unknown, 0, _ACROSS_MIDNIGHT_S)
     else:
-        reach = np.where(dateless_hour, _ACROSS_MIDNIGHT_S, FIELDS[TEMPERATURE].reach_s)
-    # Its hour being unknown, no step of its day is worse than another by more than a trifle.
-    gap_in_effect = np.where(dateless_hour, gap / 24, gap)
-    return np.where(on_its_day | ~(gap > reach), gap_in_effect, np.inf)
+        reach = np.where(hour_unknown, _ACROSS_MIDNIGHT_S, FIELDS[TEMPERATURE].reach_s)
+    # If the hour is unknown, all steps of that day suit about equally well.
+    effective_gap = np.where(hour_unknown, gap / 24, gap)
+    return np.where(on_its_day | ~(gap > reach), effective_gap, np.inf)

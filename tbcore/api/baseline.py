@@ -15,7 +15,7 @@ from tbcore.errors import InputError
 from tbcore.files import PathLike, check_output, sha256_of
 from tbcore.products.baseline_file import BaselinePlaces, write_listed_baseline
 from tbcore.retrievals.algorithms import ALGORITHMS, MULTITEMPORAL
-from tbcore.retrievals.methods.multitemporal.unknowns import BASELINE_COLUMNS, LEAST_DAYS, LEAST_SPAN_DAYS
+from tbcore.retrievals.methods.multitemporal.unknowns import BASELINE_COLUMNS, MIN_DAYS, MIN_SPAN_DAYS
 from tbcore.retrievals.pixels import Pixels
 from tbcore.retrievals.screening import Thresholds
 from tbcore.sources.cache import cache_folder
@@ -25,7 +25,7 @@ from tbcore.storage.opening import open_store
 from tbcore.tables import Table, read_table
 
 LONG_ENOUGH = (
-    f"a record of at least {LEAST_SPAN_DAYS} days, with {LEAST_DAYS} days of thawed, rain-free ground in it"
+    f"a record of at least {MIN_SPAN_DAYS} days, with {MIN_DAYS} days of thawed, rain-free ground in it"
 )
 _POSITION_DECIMALS = 3  # rows within about 100 m share a position
 
@@ -96,7 +96,7 @@ def number_places(pixels: Pixels, sites: np.ndarray | None) -> np.ndarray:
 def fit_rows(pixels: Pixels, place: np.ndarray, thresholds: Thresholds) -> np.ndarray:
     """The baseline of each numbered place, and one more row of NaN, which the number -1 selects."""
     places = place.max(initial=-1) + 2
-    if np.bincount(place[place >= 0]).max(initial=0) < LEAST_DAYS:
+    if np.bincount(place[place >= 0]).max(initial=0) < MIN_DAYS:
         return np.full((places, len(BASELINE_COLUMNS)), np.nan, np.float32)
     from tbcore.retrievals.methods.multitemporal.series import Series, fit_baselines
 

@@ -8,7 +8,6 @@ from functools import cached_property, lru_cache
 import numpy as np
 import pyproj
 import xarray as xr
-from scipy.ndimage import gaussian_filter
 
 from tbcore.errors import InputError, choose
 from tbcore.geometry.class_names import UNCOVERED, is_water
@@ -16,11 +15,16 @@ from tbcore.geometry.grids import KM_PER_DEGREE
 from tbcore.geometry.land_mask import is_land
 from tbcore.netcdf.conventions import CHUNK_CELLS
 from tbcore.retrievals.flags import Flag
-from tbcore.retrievals.pixels import DEFAULT_TB_UNCERTAINTY, TB_RANGE, Pixels
-from tbcore.sensors import NOMINAL_GHZ, SIGMAS_PER_WIDTH, assign_bands
-
-_WATER_SHARE_LIMIT = 0.05
-_USUAL_FOOTPRINT_KM = 45.0
+from tbcore.retrievals.footprint import DEFAULT_FOOTPRINT_KM, RoundFootprint, sfim_factor
+from tbcore.retrievals.mixed_cells import (
+    area_weighted_mean,
+    water_flags,
+    water_in_mixed_tb,
+    water_in_uncovered_tb,
+    water_outside_polygons,
+)
+from tbcore.retrievals.pixels import DEFAULT_TB_UNCERTAINTY, Pixels, default_incidence, plausible_tb
+from tbcore.sensors import NOMINAL_GHZ, assign_bands
 
 
 @dataclass(frozen=True)
@@ -72,7 +76,7 @@ class GriddedInput:
 
     @property
     def calibration(self) -> dict[str, str]:
-        """What a baseline takes up, and so must share with a file that it serves."""
+        """A baseline absorbs the biases of these, so it serves only files that have the same."""
         sensor = self.dataset.attrs.get("sensor")
         return {"tbgrid_temperatures": " ".join(self.variables)} | ({"sensor": str(sensor)} if sensor else {})
 
@@ -105,8 +109,8 @@ class GriddedInput:
             flags = np.where(land > 0, Flag.NOT_OBSERVED, Flag.WATER).astype(np.int32)
             flags.flat[cells] = 0
             if cells.size and (not self._water_removed or UNCOVERED in self._classes):
-                water = self._water_in_temperatures(rows, land)
-                flags.flat[cells] = Flag.WATER_IN_FOOTPRINT.where(water.flat[cells] > _WATER_SHARE_LIMIT)
+                water = self._with_halo(self._remaining_water, rows)
+                flags.flat[cells] = water_flags(water.flat[cells])
             yield Strip(rows, land, scan_time, flags, cells, pixels)
 
     def _row_strips(self) -> list[slice]:
@@ -127,12 +131,12 @@ class GriddedInput:
         moment = time.values.flat[0] if time is not None and time.dtype.kind == "M" else "NaT"
         return np.full((rows.stop - rows.start, self.dataset.sizes["x"]), np.datetime64(moment, "ms"))
 
-    def _water_in_temperatures(self, rows: slice, land: np.ndarray) -> np.ndarray:
-        """The share of water that gridding has not taken out, in the cell or its footprint."""
+    def _remaining_water(self, rows: slice) -> np.ndarray:
+        """The fraction of water that gridding has not taken out, in the cell or its footprint."""
         if not self._water_removed:
-            return 1 - np.minimum(land, self._footprint_mean(self._land_fraction, rows))
-        water = np.fmax(self._uncovered_water(rows), self._footprint_mean(self._uncovered_water, rows))
-        return water * (self._read(f"{UNCOVERED}_fraction", rows) > 0)
+            return water_in_mixed_tb(self._land_fraction(rows), self._footprint)
+        uncovered = self._read(f"{UNCOVERED}_fraction", rows)
+        return water_in_uncovered_tb(self._uncovered_water(rows), uncovered, self._footprint)
 
     def _land_fraction(self, rows: slice) -> np.ndarray:
         names = [f"{name}_fraction" for name in self._classes]
@@ -142,10 +146,9 @@ class GriddedInput:
         return self._built_in_land(rows, known=not self._water_removed)
 
     def _uncovered_water(self, rows: slice) -> np.ndarray:
-        """The built-in mask's water that lies under no polygon, taking polygons of water to lie on it."""
         drawn = sum(self._read(f"{name}_fraction", rows) for name in self._all_classes if is_water(name))
         land, uncovered = self._built_in_land(rows), self._read(f"{UNCOVERED}_fraction", rows)
-        return np.where(land == 0, uncovered, np.clip(1 - land - drawn, 0, uncovered))
+        return water_outside_polygons(land, drawn, uncovered)
 
     def _built_in_land(self, rows: slice, known: bool = True) -> np.ndarray:
         x, y = np.meshgrid(self.dataset["x"].values, self.dataset["y"].values[rows])
@@ -161,11 +164,8 @@ class GriddedInput:
         if len(self.variables) == 1:
             return self._read(self.variables[0] + suffix, rows, key)
         values = np.array([self._read(name + suffix, rows, key) for name in self.variables])
-        shares = np.array([self._read(f"{name}_fraction", rows) for name in self._classes]) * np.isfinite(
-            values
-        )
-        total = shares.sum(axis=0)
-        return np.nansum(shares * values, axis=0) / np.where(total > 0, total, np.nan)
+        fractions = np.array([self._read(f"{name}_fraction", rows) for name in self._classes])
+        return area_weighted_mean(values, fractions)
 
     def _pixels(self, rows: slice, cells: np.ndarray, scan_time: np.ndarray, sharpen: bool) -> Pixels:
         tb, uncertainty = {}, {}
@@ -176,7 +176,7 @@ class GriddedInput:
         stated = all(f"{name}_uncertainty" in self.dataset for name in self.variables)
         for key in self.channels:
             values = land_mean(key)
-            tb[key] = np.where((values >= TB_RANGE[0]) & (values <= TB_RANGE[1]), values, np.nan)
+            tb[key] = plausible_tb(values)
             deviation = land_mean(key, "_uncertainty") if stated else values * np.nan
             uncertainty[key] = np.where(
                 np.isnan(deviation) & np.isfinite(values), DEFAULT_TB_UNCERTAINTY, deviation
@@ -186,9 +186,8 @@ class GriddedInput:
         ascending = (
             self._read("ascending", rows).ravel()[cells] == 1 if "ascending" in self.dataset else cells < 0
         )
-        l_band = all(key.startswith("L") for key in self.channels)
         incidence = np.full(
-            cells.size, self._of_lowest_band("incidence", 40.0 if l_band else 55.0), np.float32
+            cells.size, self._of_lowest_band("incidence", default_incidence(self.channels)), np.float32
         )
         sharpening = {
             f"sharpening_{p}": self._sharpening(rows, f"Ka{p}").ravel()[cells]
@@ -198,26 +197,22 @@ class GriddedInput:
         return Pixels(tb, uncertainty, incidence, ascending, scan_time.ravel()[cells], lat, sharpening, lon)
 
     def _sharpening(self, rows: slice, key: str) -> np.ndarray:
-        """SFIM (Santi 2010): the factor by which Ka band departs from its mean over the C-band footprint."""
-        return self._land_mean(rows, key) / self._footprint_mean(
-            lambda wider: self._land_mean(wider, key), rows
-        )
+        return self._with_halo(lambda wider: sfim_factor(self._land_mean(wider, key), self._footprint), rows)
 
-    def _footprint_mean(self, read: Callable[[slice], np.ndarray], rows: slice) -> np.ndarray:
-        """Over a round footprint of the lowest band's area, taking cells as squares of their nominal size."""
-        widths = [
-            self._of_lowest_band(f"footprint_{way}_look_km", _USUAL_FOOTPRINT_KM)
-            for way in ("across", "along")
-        ]
-        sigma = min(np.sqrt(widths[0] * widths[1]) / SIGMAS_PER_WIDTH / self.cell_km, 20)
-        halo = int(3 * sigma) + 1
+    def _with_halo(self, compute: Callable[[slice], np.ndarray], rows: slice) -> np.ndarray:
+        """Computes a map on enough further rows that the footprints of these lie within them."""
+        halo = self._footprint.radius_cells
         top = max(rows.start - halo, 0)
-        values = read(slice(top, min(rows.stop + halo, self.dataset.sizes["y"])))
-        total, weight = (
-            gaussian_filter(part, sigma, radius=halo)[rows.start - top : rows.stop - top]
-            for part in (np.nan_to_num(values), np.isfinite(values).astype(np.float32))
+        values = compute(slice(top, min(rows.stop + halo, self.dataset.sizes["y"])))
+        return values[rows.start - top : rows.stop - top]
+
+    @cached_property
+    def _footprint(self) -> RoundFootprint:
+        across, along = (
+            self._of_lowest_band(f"footprint_{way}_look_km", DEFAULT_FOOTPRINT_KM)
+            for way in ("across", "along")
         )
-        return total / np.where(weight > 0, weight, np.nan)
+        return RoundFootprint.of_equal_area(across, along, self.cell_km)
 
     def _of_lowest_band(self, name: str, default: float) -> float:
         lowest = next(key for band in NOMINAL_GHZ for key in self.channels if key[:-1] == band)

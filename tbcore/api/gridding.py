@@ -58,11 +58,29 @@ def grid(
     guide: bool = True,
     **parameters: float | None,
 ) -> "xr.Dataset":
-    """Grid files, or datasets from ``read_swath``, as ``tbgrid grid`` does.
+    """Grid the footprints of one sensor's granules, as ``tbgrid grid`` does.
 
-    The options are the command's; ``parameters`` are the method's own, such as ``coast_error=0.5``.
-    With ``out`` the result is written there and opened lazily, and otherwise it is held in memory.
-    Raises ``InputError`` for a file or option that cannot be used.
+    Args:
+        granules: One or several granule files, or datasets from ``read_swath``.
+        out: A NetCDF file to write. The result is then opened lazily, and otherwise it is held in memory.
+        method: ``stat``, ``stat-cells``, ``lsqr``, ``backus-gilbert``, ``rsir``, ``bucket``, ``landweber``,
+            ``landweber-lp`` or ``landweber-variable-lp``.
+        grid: Such as ``EASE2_N25km`` or ``latlon_0.25deg``. The default is ``EASE2_M12.5km``, and for SMAP
+            ``EASE2_M09km``.
+        bbox: West, south, east and north in degrees. West greater than east crosses 180°.
+        channels: Such as ``["18.7H", "36.5V"]``. The default is all of them.
+        partition: A file of polygons with a ``class``, to separate instead of land and water.
+        geocorrect: Whether to correct the geolocation against the coastline.
+        workers: The number of cores to use. The default is all of them.
+        guide: Whether sharp channels guide the coarse ones, in ``stat``.
+        **parameters: The method's own, such as ``coast_error=0.5``. ``tbgrid grid --help`` lists them.
+
+    Returns:
+        Brightness temperatures in K: ``tb``, and from a method that separates classes also ``tb_land``,
+        ``tb_water`` or those of the partition.
+
+    Raises:
+        InputError: A file or option cannot be used.
     """
     single = isinstance(granules, str | os.PathLike) or hasattr(granules, "data_vars")
     sources: list[Any] = [granules] if single else list(granules)  # type: ignore[arg-type]

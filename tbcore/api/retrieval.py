@@ -4,7 +4,7 @@ import json
 import os
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -50,10 +50,30 @@ def retrieve(
     thresholds: ChosenThresholds = None,
     baseline: PathLike | None = None,
 ) -> xr.Dataset:
-    """Retrieve from a gridded file or dataset, or from a table, as ``tbgrid retrieve`` does.
+    """Retrieve soil moisture, plant water and snow, as ``tbgrid retrieve`` does.
 
-    The options are the command's. With ``out`` the result is also written there. A table gives a dataset on
-    the dimension ``row``, and a warning for each bad row. Raises ``InputError`` for what cannot be used.
+    Args:
+        source: A gridded file, a dataset from ``grid``, or a table file with columns such as ``tb_6.9V``.
+        out: A file to write as well: NetCDF for a grid, and a table for a table.
+        algorithm: One name or several, in order of preference: ``multitemporal``, ``lprm-prior``, ``lprm``,
+            ``hydroalgo``, ``seasonal``, ``kelly``, ``chang``, ``smap-dca``, ``smap-sca-v`` or ``smap-sca-h``.
+            By default each variable comes from the best algorithm that has its channels.
+        ancillary: Files or sources of surface temperature, vegetation and soil data.
+        model: Networks from ``tbgrid train``, which ``hydroalgo`` runs instead of the shipped ones.
+        indices: Whether to add the polarisation and frequency indices.
+        sharpen: Whether to sharpen C band with Ka band (SFIM). It needs a grid.
+        snow_class: Sturm's class, which sets the snow's density: ``tundra``, ``taiga``, ``prairie``,
+            ``maritime`` or ``alpine``.
+        surface_class: The one class of a grid's partition to retrieve for. The default is the land.
+        thresholds: Thresholds of the masks to change, such as ``{"snow_index": 5}``.
+        baseline: A file from ``tbgrid baseline``, as a path or on S3, for ``multitemporal``.
+
+    Returns:
+        Each variable with its ``_uncertainty`` and ``_quality``, and ``retrieval_flag``. A table gives a
+        dataset on the dimension ``row``, and a warning for each bad row.
+
+    Raises:
+        InputError: A file or option cannot be used.
     """
     settings = settings_from_options(
         algorithm,
@@ -91,8 +111,7 @@ def run_retrieval(
         check_output(out, inputs)
         if Path(out).suffix.casefold() in (".csv", ".tsv", ".xlsx", ".tif", ".tiff", ".png"):
             raise InputError(f"{out}: a gridded file's retrievals are NetCDF; name a .nc file")
-    with _gridded(source, settings) as gridded:
-        retrieval = Retrieval.of(settings, gridded.channels)
+    with _planned(source, settings) as (gridded, retrieval):
         retrieval.check(gridded.name, gridded.labels)
         return _retrieve_grid(gridded, retrieval, out, ancillary, progress)
 
@@ -107,8 +126,7 @@ def retrieve_file(
 ) -> dict[str, Any] | None:
     """For the daily flow: a summary, or None, with nothing written, if no algorithm has its bands."""
     settings = settings_from_options(**options)
-    with _gridded(tb_path, settings) as gridded:
-        retrieval = Retrieval.of(settings, gridded.channels)
+    with _planned(tb_path, settings) as (gridded, retrieval):
         if not any(retrieval.plan.values()):
             return None
         report = _retrieve_grid(gridded, retrieval, out_path, [*ancillary, *temperature_products])[1]
@@ -129,12 +147,14 @@ def _listed(paths: Paths) -> Sequence[PathLike]:
 
 
 @contextmanager
-def _gridded(source: PathLike | xr.Dataset, settings: RetrievalSettings) -> Iterator[GriddedInput]:
-    if isinstance(source, xr.Dataset):
-        yield GriddedInput(guarded(source), "the dataset", settings.surface_class)
-    else:
-        with open_product(source) as dataset:
-            yield GriddedInput(dataset, str(source), settings.surface_class)
+def _planned(
+    source: PathLike | xr.Dataset, settings: RetrievalSettings
+) -> Iterator[tuple[GriddedInput, Retrieval]]:
+    """A gridded source, opened, with the retrieval that its channels allow."""
+    with nullcontext(guarded(source)) if isinstance(source, xr.Dataset) else open_product(source) as dataset:
+        name = "the dataset" if isinstance(source, xr.Dataset) else str(source)
+        gridded = GriddedInput(dataset, name, settings.surface_class)
+        yield gridded, Retrieval.of(settings, gridded.channels)
 
 
 def _retrieve_grid(

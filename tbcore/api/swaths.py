@@ -30,7 +30,11 @@ def read_swath(path: PathLike) -> xr.Dataset:
     neighbouring granules are left out. ``to_netcdf`` gives a CF swath file that tbgrid reads back.
     The attribute ``tbgrid_dropped`` counts the values that were dropped, by cause, as JSON.
 
-    Raises ``tbcore.InputError``, naming the file and the cause, if it cannot be read.
+    Args:
+        path: The granule's file.
+
+    Raises:
+        InputError: The file cannot be read. The message names it and the cause.
     """
     return dataset_from_swath(read_granule(path))
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from tbcore.ancillary.snapshot import FIELDS
 from tbcore.errors import InputError
-from tbcore.retrievals.pixels import DEFAULT_TB_UNCERTAINTY, TB_RANGE, Pixels
+from tbcore.retrievals.pixels import DEFAULT_TB_UNCERTAINTY, TB_RANGE, Pixels, default_incidence
 from tbcore.sensors import assign_bands
 from tbcore.tables import Table, row_times
 from tbcore.tables.cells import clean_text
@@ -71,7 +71,7 @@ def table_pixels(table: Table, fields: Collection[str] = (), dated: bool = False
             key: table.numbers(f"{column}_uncertainty", 0, 100, default=DEFAULT_TB_UNCERTAINTY)
             for key, column in columns.items()
         },
-        incidence=_incidence(table, 40.0 if all(key.startswith("L") for key in columns) else 55.0),
+        incidence=_incidence(table, default_incidence(columns)),
         ascending=_ascending(table),
         time=time,
         lat=lat,

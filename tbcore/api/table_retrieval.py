@@ -19,7 +19,7 @@ from tbcore.files import PathLike
 from tbcore.products.baseline_file import BaselinePlaces, open_baseline
 from tbcore.products.land import describe_results
 from tbcore.retrievals.flags import Flag, meanings
-from tbcore.retrievals.methods.multitemporal.unknowns import LEAST_DAYS
+from tbcore.retrievals.methods.multitemporal.unknowns import MIN_DAYS
 from tbcore.retrievals.pixels import Pixels
 from tbcore.retrievals.quality import missing_value
 from tbcore.retrievals.retrieval import Retrieval
@@ -38,13 +38,15 @@ def retrieve_table(
             f"{'--sharpen' if settings.sharpen else '--class'}: needs a gridded file, not a table"
         )
     table = read_table(path, lambda key: channel_label(key) is not None, wanted="columns such as tb_6.9V")
-    # The plan says which columns to read, so it assumes series until the rows show that there are none.
-    retrieval = _plan(table, settings, series=True)
+    labels = [label for label in map(channel_label, table.keys) if label]
+    # The plan says which columns to read, so it must allow for series before the rows are known.
+    retrieval = Retrieval.of(settings, channel_columns(table), series=True)
+    retrieval.check(table.name, labels)
     if ancillary:
         table.require("lat", "lon")
-    dated = bool(ancillary or retrieval.uses_baseline or retrieval.plan.get("snow_water_equivalent"))
-    pixels = table_pixels(table, retrieval.ancillary_fields, dated)
+    pixels = table_pixels(table, retrieval.ancillary_fields, dated=bool(ancillary) or retrieval.uses_dates)
     retrieval, pixels = _with_baselines(retrieval, pixels, table)
+    retrieval.check(table.name, labels)  # channels that suffice with a baseline may not without one
     days = np.unique(pixels.time[~np.isnat(pixels.time)].astype("datetime64[D]")).tolist()
     with open_ancillaries(find_ancillaries(ancillary, days), days) as ancillaries:
         results = retrieval.run(*with_ancillaries(pixels, ancillaries, retrieval.ancillary_fields))
@@ -67,12 +69,6 @@ def retrieve_table(
     return xr.Dataset(variables, attrs={"tbgrid_ancillaries": json.dumps(ancillaries.provenance())}), report
 
 
-def _plan(table: Table, settings: RetrievalSettings, series: bool) -> Retrieval:
-    retrieval = Retrieval.of(settings, channel_columns(table), series)
-    retrieval.check(table.name, [label for label in map(channel_label, table.keys) if label])
-    return retrieval
-
-
 def _sources_of_rows(ancillaries: Ancillaries, pixels: Pixels) -> dict[str, np.ndarray]:
     """A column for each field that the files gave: the file and step, unless the row had its own value."""
     sources = {n: np.where(pixels.has(n), "", labels) for n, labels in ancillaries.latest_sources().items()}
@@ -89,9 +85,9 @@ def _with_baselines(retrieval: Retrieval, pixels: Pixels, table: Table) -> tuple
     place = np.where(table.good, number_places(pixels, sites), -1)
     # In a table of scattered footprints a few may coincide; that does not make it one of series.
     rows = np.bincount(place[place >= 0])
-    in_series = rows[rows > 1].sum() > len(table) / 2 or rows.max(initial=0) >= LEAST_DAYS
+    in_series = rows[rows > 1].sum() > len(table) / 2 or rows.max(initial=0) >= MIN_DAYS
     if not in_series:
-        retrieval = _plan(table, retrieval.settings, series=False)
+        retrieval = retrieval.without_baselines()
     if not retrieval.uses_baseline:
         return retrieval, pixels
     return retrieval, replace(pixels, baseline=fit_rows(pixels, place, retrieval.settings.thresholds)[place])

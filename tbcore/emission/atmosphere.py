@@ -66,5 +66,5 @@ class Atmosphere:
 
     def remove(self, satellite_tb: Values, surface_temperature: Values) -> np.ndarray:
         """The inverse of ``add``."""
-        leaving = (satellite_tb - self.emitted) / self.transmitted
-        return (leaving - self.sky) / (1 - self.sky / surface_temperature)
+        upwelling = (satellite_tb - self.emitted) / self.transmitted
+        return (upwelling - self.sky) / (1 - self.sky / surface_temperature)

@@ -1,4 +1,7 @@
-"""Radar backscatter of soil, crops, forest and dry snow. Every coefficient is linear (m2/m2), not in dB."""
+"""Radar backscatter of soil, crops, forest and dry snow. Every coefficient is linear (m2/m2), not in dB.
+
+Oh 1992: doi:10.1109/36.134086. Attema and Ulaby 1978: doi:10.1029/RS013i002p00357.
+"""
 
 from typing import NamedTuple
 
@@ -67,22 +70,36 @@ def dry_snow(
 
     Single scattering by sticky ice spheres in the short-range limit of dense-medium theory (QCA).
     """
-    ice, wavenumber = np.asarray(density_kg_m3) / _ICE_DENSITY, _wavenumber(frequency_ghz)
+    ice_fraction, wavenumber = np.asarray(density_kg_m3) / _ICE_DENSITY, _wavenumber(frequency_ghz)
     polarisability = (_ICE_AT_X_BAND - 1) / (_ICE_AT_X_BAND + 2)
-    dense = 3 * polarisability / (1 - ice * polarisability)
-    index = np.sqrt(1 + ice * dense)
-    scattering = 2 / 9 * wavenumber**4 * grain_radius_m**3 * ice * np.abs(dense) ** 2 * _structure_factor(ice)
-    extinction = scattering + 2 * wavenumber * index.imag
-    outside = np.cos(np.radians(incidence))
-    inside = np.sqrt(1 - (1 - outside**2) / index.real**2)
-    two_way = np.exp(-2 * extinction * depth_m / inside)
+    local_field = 3 * polarisability / (1 - ice_fraction * polarisability)
+    refractive_index = np.sqrt(1 + ice_fraction * local_field)
+    scattering = (
+        2
+        / 9
+        * wavenumber**4
+        * grain_radius_m**3
+        * ice_fraction
+        * np.abs(local_field) ** 2
+        * _structure_factor(ice_fraction)
+    )
+    extinction = scattering + 2 * wavenumber * refractive_index.imag
+    cos_in_air = np.cos(np.radians(incidence))
+    cos_in_snow = np.sqrt(1 - (1 - cos_in_air**2) / refractive_index.real**2)
+    two_way = np.exp(-2 * extinction * depth_m / cos_in_snow)
     # Refraction spreads the returning beam. The surface itself reflects about 1 %, which is left out.
-    spreading = (outside / (index.real * inside)) ** 2
-    return spreading * 0.75 * scattering / extinction * inside * (1 - two_way), two_way
+    spreading = (cos_in_air / (refractive_index.real * cos_in_snow)) ** 2
+    return spreading * 0.75 * scattering / extinction * cos_in_snow * (1 - two_way), two_way
 
 
-def _structure_factor(ice: np.ndarray) -> np.ndarray:
-    """Percus-Yevick, at long wavelengths, for sticky spheres that fill the share ``ice``."""
-    a, b, c = ice / 12, _STICKINESS + ice / (1 - ice), (1 + ice / 2) / (1 - ice) ** 2
+def _structure_factor(ice_fraction: np.ndarray) -> np.ndarray:
+    """Percus-Yevick, at long wavelengths, for sticky spheres of this volume fraction."""
+    a, b, c = (
+        ice_fraction / 12,
+        _STICKINESS + ice_fraction / (1 - ice_fraction),
+        (1 + ice_fraction / 2) / (1 - ice_fraction) ** 2,
+    )
     adhesion = (b - np.sqrt(b**2 - 4 * a * c)) / (2 * a)
-    return (1 - ice) ** 4 / (1 + 2 * ice - adhesion * ice * (1 - ice)) ** 2
+    return (1 - ice_fraction) ** 4 / (
+        1 + 2 * ice_fraction - adhesion * ice_fraction * (1 - ice_fraction)
+    ) ** 2

@@ -1,4 +1,7 @@
-"""Relative permittivity of moist soil and of liquid water."""
+"""Relative permittivity of moist soil and of liquid water.
+
+Mironov 2009: doi:10.1109/TGRS.2008.2011631. Klein and Swift 1977: doi:10.1109/TAP.1977.1141539.
+"""
 
 import numpy as np
 from scipy.constants import epsilon_0
@@ -22,22 +25,27 @@ class MironovSoil:
 
     def __init__(self, frequency_ghz: Values, clay: Values) -> None:
         percent = 100 * np.asarray(clay)
-        self._dry = (
+        # Complex refractive indices mix linearly. Those of water are kept less 1, for the air it replaces.
+        self._dry_index = (
             1.634 - 0.539e-2 * percent + 0.2748e-4 * percent**2 + 1j * (0.03952 - 0.04038e-2 * percent)
         )
-        self._bound_limit = 0.02863 + 0.30673e-2 * percent
+        self._max_bound_water = 0.02863 + 0.30673e-2 * percent
         bound = _debye(
             frequency_ghz,
             79.8 - 0.854 * percent + 32.7e-4 * percent**2,
             1.062e-11 + 3.450e-14 * percent,
             0.3112 + 0.467e-2 * percent,
         )
-        self._bound = np.sqrt(bound) - 1
-        self._free = np.sqrt(_debye(frequency_ghz, 100.0, 8.5e-12, 0.3631 + 1.217e-2 * percent)) - 1
+        self._bound_water_index = np.sqrt(bound) - 1
+        self._free_water_index = (
+            np.sqrt(_debye(frequency_ghz, 100.0, 8.5e-12, 0.3631 + 1.217e-2 * percent)) - 1
+        )
 
     def permittivity(self, moisture: Values) -> np.ndarray:
-        bound = np.minimum(moisture, self._bound_limit)
-        return (self._dry + self._bound * bound + self._free * (moisture - bound)) ** 2
+        bound = np.minimum(moisture, self._max_bound_water)
+        return (
+            self._dry_index + self._bound_water_index * bound + self._free_water_index * (moisture - bound)
+        ) ** 2
 
 
 def soil_permittivity(frequency_ghz: Values, moisture: Values, clay: Values) -> np.ndarray:

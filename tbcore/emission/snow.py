@@ -1,4 +1,7 @@
-"""Emission of dry, layered snow on the ground, by the dense-medium theory (QCA-CP) of the SMRT package."""
+"""Emission of dry, layered snow on the ground, by the dense-medium theory (QCA-CP) of the SMRT package.
+
+Picard 2018: doi:10.5194/gmd-11-2763-2018.
+"""
 
 import warnings
 from collections.abc import Sequence

@@ -37,15 +37,17 @@ def transmissivity(nadir_opacity: Values, incidence: Values) -> np.ndarray:
 
 def canopy_tb(
     reflectivity: Values,
-    transmitted: Values,
+    canopy_transmissivity: Values,
     albedo: Values,
     temperature: Values,
     canopy_temperature: Values | None = None,
 ) -> np.ndarray:
-    """Brightness temperature above a canopy that lets the share ``transmitted`` through."""
+    """Brightness temperature above a canopy, over soil of this reflectivity."""
     canopy = temperature if canopy_temperature is None else canopy_temperature
-    from_canopy = canopy * (1 - albedo) * (1 - transmitted) * (1 + reflectivity * transmitted)
-    return np.asarray(temperature * (1 - reflectivity) * transmitted + from_canopy)
+    from_canopy = (
+        canopy * (1 - albedo) * (1 - canopy_transmissivity) * (1 + reflectivity * canopy_transmissivity)
+    )
+    return np.asarray(temperature * (1 - reflectivity) * canopy_transmissivity + from_canopy)
 
 
 def land_tb(
@@ -60,8 +62,8 @@ def land_tb(
     """Brightness temperature of vegetated land, below the atmosphere. Plant water is in kg/m2."""
     permittivity = soil_permittivity(frequency_ghz, moisture, clay)
     soil_v, soil_h = rough_reflectivity(permittivity, incidence, parameters.h, parameters.q, parameters.n)
-    transmitted = transmissivity(parameters.b * plant_water, incidence)
+    canopy_transmissivity = transmissivity(parameters.b * plant_water, incidence)
     return (
-        canopy_tb(soil_v, transmitted, parameters.albedo, temperature),
-        canopy_tb(soil_h, transmitted, parameters.albedo, temperature),
+        canopy_tb(soil_v, canopy_transmissivity, parameters.albedo, temperature),
+        canopy_tb(soil_h, canopy_transmissivity, parameters.albedo, temperature),
     )

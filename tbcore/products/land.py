@@ -20,16 +20,8 @@ from tbcore.netcdf.conventions import (
 from tbcore.netcdf.writing import NetcdfWriter, create_netcdf
 from tbcore.retrievals.flags import Flag, meanings
 from tbcore.retrievals.quality import Quality
+from tbcore.variables import VARIABLES
 
-# Units, long name and CF standard name, where there is one.
-_RETRIEVED = {
-    "soil_moisture": ("m3 m-3", "surface soil moisture", "volume_fraction_of_condensed_water_in_soil"),
-    "plant_water_content": ("kg m-2", "vegetation water content", None),
-    "vegetation_optical_depth": ("1", "microwave optical depth of the vegetation at nadir", None),
-    "snow_depth": ("cm", "snow depth", "surface_snow_thickness"),
-    "snow_water_equivalent": ("mm", "snow water equivalent", "lwe_thickness_of_surface_snow_amount"),
-}
-RETRIEVED_VARIABLES = tuple(_RETRIEVED)
 _CONTEXT = {
     "land_fraction": {
         "standard_name": "land_area_fraction",
@@ -50,7 +42,8 @@ def describe_results(methods: Mapping[str, str], indices: Mapping[str, str]) -> 
     """The attributes of each result, from the method of each variable and the formula of each index."""
     described: dict[str, Attributes] = {}
     for name, method in methods.items():
-        units, long_name, standard_name = _RETRIEVED[name]
+        variable = VARIABLES[name]
+        units, long_name, standard_name = variable.units, variable.long_name, variable.standard_name
         described[name] = {
             "long_name": long_name,
             "units": units,
@@ -157,7 +150,7 @@ class LandFile:
 
     def _attributes(self) -> Attributes:
         sensor = self.gridded.attrs.get("sensor", "radiometer")
-        quantities = ", ".join(_RETRIEVED[name][1] for name in self.results if name in _RETRIEVED)
+        quantities = ", ".join(VARIABLES[name].long_name for name in self.results if name in VARIABLES)
         mapping = CRS_AS_COORDINATE if "crs" in self.gridded.variables else {}
         return derived_attributes(
             {**self.gridded.attrs, **self.provenance, **mapping},

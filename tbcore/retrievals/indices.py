@@ -1,4 +1,7 @@
-"""The polarisation and frequency indices of Grimson 2018."""
+"""The polarisation and frequency indices of Grimson 2018.
+
+Grimson 2018: doi:10.1109/TGRS.2018.2866196.
+"""
 
 from collections.abc import Collection
 

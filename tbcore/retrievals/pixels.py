@@ -9,6 +9,15 @@ TB_RANGE = (30.0, 400.0)
 DEFAULT_TB_UNCERTAINTY = 0.7
 
 
+def default_incidence(channels: Iterable[str]) -> float:
+    """In degrees: SMAP's for L band alone, and otherwise AMSR2's."""
+    return 40.0 if all(key.startswith("L") for key in channels) else 55.0
+
+
+def plausible_tb(tb: np.ndarray) -> np.ndarray:
+    return np.where((tb >= TB_RANGE[0]) & (tb <= TB_RANGE[1]), tb, np.nan)
+
+
 def polarisation_index(v: np.ndarray, h: np.ndarray) -> np.ndarray:
     return (v - h) / (v + h)
 
@@ -42,6 +51,13 @@ class Pixels:
 
     def has(self, *keys: str) -> np.ndarray:
         return np.logical_and.reduce([np.isfinite(self[key]) for key in keys])
+
+    @property
+    def has_baseline(self) -> np.ndarray:
+        """A baseline follows the seasons, so it serves only a pixel with a time."""
+        if self.baseline is None:
+            return np.zeros(len(self), bool)
+        return np.asarray(np.isfinite(self.baseline[:, 0]) & ~np.isnat(self.time))
 
     def index(self, band: str) -> np.ndarray:
         return polarisation_index(self[band + "V"], self[band + "H"])

@@ -6,6 +6,7 @@ import numpy as np
 
 from tbcore.retrievals.flags import Flag
 from tbcore.retrievals.pixels import Estimate
+from tbcore.variables import VARIABLES
 
 
 class Quality(IntEnum):
@@ -14,21 +15,17 @@ class Quality(IntEnum):
     NO_VALUE = 2
 
 
-_OF_ANY = (
+# Interference is not here: a method either leaves the spoilt band out, or marks its value as doubtful itself.
+_ALWAYS_DOUBTFUL = (
     Flag.OUTSIDE_TRAINING_RANGE
     | Flag.NO_SOLUTION
     | Flag.WATER_IN_FOOTPRINT
     | Flag.UNCERTAIN_BRIGHTNESS
     | Flag.TEMPERATURE_FROM_OTHER_PASS
 )
-# Interference is not here: a method either leaves the spoilt band out, or marks its value as doubtful itself.
-_OF_PLANTS = _OF_ANY | Flag.COLD_BARE_GROUND
 _DOUBTS = {
-    "soil_moisture": _OF_PLANTS | Flag.DENSE_VEGETATION | Flag.DEFAULT_OPACITY,
-    "plant_water_content": _OF_PLANTS,
-    "vegetation_optical_depth": _OF_PLANTS,
-    "snow_depth": _OF_ANY,
-    "snow_water_equivalent": _OF_ANY,
+    name: _ALWAYS_DOUBTFUL | sum({Flag[meaning.upper()] for meaning in variable.doubtful_flags})
+    for name, variable in VARIABLES.items()
 }
 
 

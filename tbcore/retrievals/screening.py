@@ -1,4 +1,8 @@
-"""Finds snow, ice sheets, frozen ground, rain and interference, for the algorithms of C to Ka band."""
+"""Finds snow, ice sheets, frozen ground, rain and interference, for the algorithms of C to Ka band.
+
+Grody 1991: doi:10.1029/91JD00045. Holmes 2009: doi:10.1029/2008JD010257.
+Santi 2012: doi:10.5194/hess-16-3659-2012.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -13,7 +17,7 @@ from tbcore.retrievals.pixels import Pixels
 from tbcore.retrievals.season import days_from_new_year
 from tbcore.sensors import NOMINAL_GHZ
 
-_MOSTLY = 0.5  # the fraction of a footprint from which a land cover decides
+_DOMINANT_FRACTION = 0.5  # the fraction of a footprint from which a land cover decides
 _ANTARCTIC_LATITUDE = -60.0  # all land beyond is taken for ice, so that no longitude is needed
 _WARMEST_SNOW_K = 275.0  # the melting point, with 2 K for calibration
 _WARMEST_RAIN_W_K = 270.0  # at 89 GHz V; anything warmer has no ice above it
@@ -108,31 +112,33 @@ class Screen:
 def screen(pixels: Pixels, limits: Thresholds) -> Screen:
     land_ice, ice_aloft = _is_land_ice(pixels), _has_ice_aloft(pixels, limits)
     # Rain over wet ground makes a peak at Ku band too, and so do the layers of an ice sheet.
-    in_ku = _ku_stands_out(pixels, limits.interference_ku) & ~ice_aloft & ~land_ice
-    pixels = with_ku_interpolated(pixels, in_ku)
+    rfi_ku = _has_ku_peak(pixels, limits.interference_ku) & ~ice_aloft & ~land_ice
+    pixels = with_ku_interpolated(pixels, rfi_ku)
     warm_below = _is_warm_below(pixels, limits)
     barren_fraction = cover_fraction([BARREN], pixels.lat, pixels.lon)
-    barren = barren_fraction >= _MOSTLY
+    barren = barren_fraction >= _DOMINANT_FRACTION
     least_snow_index = _least_snow_index(pixels, limits, barren)
     snow, rain = (
-        found & ~land_ice for found in _scatterers(pixels, limits, least_snow_index, ice_aloft, warm_below)
+        found & ~land_ice for found in _snow_and_rain(pixels, limits, least_snow_index, ice_aloft, warm_below)
     )
-    in_ku &= ~rain
+    rfi_ku &= ~rain
     cold = (pixels["KaV"] < limits.frozen_ka) & ~rain
     bare = _is_desert_or_wet(pixels, limits, barren) & ~land_ice
     cold_bare = cold & bare & ~snow
     # Snow too makes the spectrum fall, so it hides all but strong interference at C and X band.
     scatters = snow | land_ice
-    in_x = np.where(
-        scatters, pixels["XV"] > _WARMEST_SNOW_K, ~rain & _exceeds(pixels, "X", "Ku", limits.interference_x)
+    rfi_x = np.where(
+        scatters,
+        pixels["XV"] > _WARMEST_SNOW_K,
+        ~rain & _has_spectral_rfi(pixels, "X", "Ku", limits.interference_x),
     )
     c_limit = np.where(scatters, limits.interference_x, limits.interference_c)
-    in_c, in_c2 = (
-        _exceeds(pixels, band, "X", c_limit)
-        | (in_x & ~scatters & _exceeds(pixels, band, "Ku", limits.interference_x))
+    rfi_c, rfi_c2 = (
+        _has_spectral_rfi(pixels, band, "X", c_limit)
+        | (rfi_x & ~scatters & _has_spectral_rfi(pixels, band, "Ku", limits.interference_x))
         for band in ("C", "C2")
     )
-    first_clean, second_clean = pixels.has("CV") & ~in_c, pixels.has("C2V") & ~in_c2
+    first_clean, second_clean = pixels.has("CV") & ~rfi_c, pixels.has("C2V") & ~rfi_c2
     # A reader drops what the agency marks as interference, often in one polarisation alone.
     use_second = second_clean & (~first_clean | (~pixels.has("CH") & pixels.has("C2H")))
     return Screen(
@@ -145,11 +151,11 @@ def screen(pixels: Pixels, limits: Thresholds) -> Screen:
         cold_bare=cold_bare,
         warm_below=warm_below,
         land_ice=land_ice,
-        interference=in_c | in_x | in_ku | (in_c2 & ~first_clean),
+        interference=rfi_c | rfi_x | rfi_ku | (rfi_c2 & ~first_clean),
         use_second_c=use_second,
         c_clean=first_clean | second_clean,
-        x_clean=~in_x,
-        ku_clean=~in_ku,
+        x_clean=~rfi_x,
+        ku_clean=~rfi_ku,
     )
 
 
@@ -177,11 +183,11 @@ def _least_snow_index(pixels: Pixels, limits: Thresholds, barren: np.ndarray) ->
 
 
 def _is_land_ice(pixels: Pixels) -> np.ndarray:
-    mapped = cover_fraction([SNOW_AND_ICE], pixels.lat, pixels.lon) >= _MOSTLY
+    mapped = cover_fraction([SNOW_AND_ICE], pixels.lat, pixels.lon) >= _DOMINANT_FRACTION
     return mapped | (pixels.lat < _ANTARCTIC_LATITUDE)
 
 
-def _ku_stands_out(pixels: Pixels, limit: float) -> np.ndarray:
+def _has_ku_peak(pixels: Pixels, limit: float) -> np.ndarray:
     """Water makes the spectrum rise and snow makes it fall; a transmitter puts a peak at Ku band."""
     v, h = (
         pixels[f"Ku{p}"] - np.maximum(pixels[f"X{p}"], np.fmax(pixels[f"K{p}"], pixels[f"Ka{p}"]))
@@ -200,7 +206,7 @@ def _has_ice_aloft(pixels: Pixels, limits: Thresholds) -> np.ndarray:
     )
 
 
-def _scatterers(
+def _snow_and_rain(
     pixels: Pixels,
     limits: Thresholds,
     least_snow_index: np.ndarray,
@@ -236,8 +242,8 @@ def _is_desert_or_wet(pixels: Pixels, limits: Thresholds, barren: np.ndarray) ->
     # Frozen grassland and tundra have the spectrum of a desert at night; only the place tells them apart.
     arid = cover_fraction([BARREN, OPEN_SHRUBLAND], pixels.lat, pixels.lon)
     days = days_from_new_year(pixels.time, pixels.lat)
-    thawed = (arid >= _MOSTLY) & ((days < _FROST_DAYS[0]) | (days > _FROST_DAYS[1]))
-    desert = mild & ~(arid < _MOSTLY) & (thawed | ~(lat > limits.desert_latitude))
+    thawed = (arid >= _DOMINANT_FRACTION) & ((days < _FROST_DAYS[0]) | (days > _FROST_DAYS[1]))
+    desert = mild & ~(arid < _DOMINANT_FRACTION) & (thawed | ~(lat > limits.desert_latitude))
     wet = (pixels["KaV"] - pixels["KuV"] > limits.liquid_water_rise) | (
         mild & (pixels["KaV"] - pixels["XV"] > limits.liquid_water_rise)
     )
@@ -246,7 +252,7 @@ def _is_desert_or_wet(pixels: Pixels, limits: Thresholds, barren: np.ndarray) ->
     return (bare & (desert | wet)) | rock | (pixels["WV"] > limits.frozen_w)
 
 
-def _exceeds(pixels: Pixels, band: str, higher: str, limit: float | np.ndarray) -> np.ndarray:
+def _has_spectral_rfi(pixels: Pixels, band: str, higher: str, limit: float | np.ndarray) -> np.ndarray:
     """Njoku 2005: over land the spectrum rises, and H stays below V, unless a transmitter adds to it."""
     v, h = pixels[band + "V"], pixels[band + "H"]
     return (v - pixels[higher + "V"] > limit) | (h - pixels[higher + "H"] > limit) | (h - v > limit)

@@ -1,4 +1,7 @@
-"""What the snow algorithms share: depth with its flags, and water equivalent by the density of Sturm 2010."""
+"""What the snow algorithms share: depth with its flags, and water equivalent by the density of Sturm 2010.
+
+Sturm 2010: doi:10.1175/2010JHM1202.1.
+"""
 
 from dataclasses import replace
 

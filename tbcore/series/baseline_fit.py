@@ -29,21 +29,21 @@ from tbcore.errors import InputError
 from tbcore.files import PathLike, atomic_output
 from tbcore.netcdf.conventions import CHUNK_CELLS
 from tbcore.products.baseline_file import BASELINE_VERSION, Tile, write_gridded_baseline
-from tbcore.retrievals.methods.multitemporal.unknowns import LEAST_DAYS, LEAST_SPAN_DAYS, evenly_chosen
+from tbcore.retrievals.methods.multitemporal.unknowns import MIN_DAYS, MIN_SPAN_DAYS, thin_evenly
 from tbcore.retrievals.screening import Thresholds
 from tbcore.retrievals.settings import RETRIEVAL_VERSION
 from tbcore.storage.documents import digest
 from tbcore.threads import ordered_map
 
-# About half of a day's files see a cell at low latitudes, so these hold the overpasses that a fit takes.
-_MOST_FILES = 240
+# About half of a day's files see a cell at low latitudes, so this many give a fit all that it uses.
+_MAX_FILES = 240
 # A poll may still replace the files of these last days, so they are left out unless the user names them.
-_UNSETTLED = timedelta(days=8)
+_PROVISIONAL_PERIOD = timedelta(days=8)
 
 
 @dataclass(frozen=True)
 class BaselineFit:
-    """Travels to the workers. Only the machine that runs the flow touches the output and its tiles."""
+    """Is sent to the workers. Only the machine that runs the flow touches the output and its tiles."""
 
     files: tuple[PublishedFile, ...]
     thresholds: Thresholds
@@ -63,15 +63,15 @@ class BaselineFit:
     ) -> "BaselineFit":
         files = published_files(dest, sensor, TEMPERATURES, start, end)
         if end is None:
-            files = [file for file in files if file.day <= today() - _UNSETTLED] or files
+            files = [file for file in files if file.day <= today() - _PROVISIONAL_PERIOD] or files
         common_window(files)
         first, last, days = files[0].day, files[-1].day, len({file.day for file in files})
-        if days < LEAST_DAYS or (last - first).days < LEAST_SPAN_DAYS:
+        if days < MIN_DAYS or (last - first).days < MIN_SPAN_DAYS:
             raise InputError(
                 f"{files[0].dest}: has {sensor} on {days} of the days from {first} to {last}; "
                 f"a baseline needs {LONG_ENOUGH}"
             )
-        chosen = evenly_chosen(np.arange(len(files)), len(files), _MOST_FILES)
+        chosen = thin_evenly(np.arange(len(files)), len(files), _MAX_FILES)
         chosen[[0, -1]] = True
         fit = cls(tuple(files[i] for i in np.flatnonzero(chosen)), thresholds, surface_class, output)
         check_channels(files[0].address, fit._input(files[0]).channels)
@@ -105,7 +105,7 @@ class BaselineFit:
             np.savez_compressed(stream, values=fitted.values, seen=fitted.seen, version=BASELINE_VERSION)
 
     def kept(self, tile: Tile) -> FittedTile | None:
-        """What an earlier run on the same files and settings left, if it is whole."""
+        """The tile that an earlier run saved for the same files and settings, if it is undamaged."""
         try:
             with np.load(self._tile_path(tile)) as stored:
                 return FittedTile(stored["values"], int(stored["seen"]))
@@ -154,7 +154,7 @@ class BaselineFit:
         return self._tiles_folder / inputs / f"{tile[0].start}_{tile[1].start}.npz"
 
 
-@lru_cache(maxsize=_MOST_FILES + 8)
+@lru_cache(maxsize=_MAX_FILES + 8)
 def _opened(file: PublishedFile) -> xr.Dataset:
     """A worker reads each file's index once, for all its tiles."""
     return file.open()

@@ -12,14 +12,10 @@ import numpy as np
 from tbcore.errors import InputError, choose
 from tbcore.tables import read_table, row_times
 from tbcore.tables.ids import ids_of
+from tbcore.variables import VARIABLES
 
 # What a measurement can be, in the products' units.
-MEASURED = {
-    "soil_moisture": (0, 1),
-    "snow_depth": (0, 2000),
-    "snow_water_equivalent": (0, 10_000),
-    "plant_water_content": (0, 100),
-}
+MEASURED = {name: row.measured_range for name, row in VARIABLES.items() if row.measured_range}
 _DEEPEST_M = 3  # so that a column of centimetres is not taken for metres
 _SAME_PLACE_DEGREES = 0.01  # about a kilometre
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from tbcore.sensors import band_of
 from tbcore.tables.cells import Cell, clean_text
 from tbcore.units import KELVIN_DIFFERENCE, UNCHANGED, Conversion, conversion
+from tbcore.variables import VARIABLES
 
 
 class Column(NamedTuple):
@@ -65,12 +66,7 @@ COLUMNS = {
     "roughness_dca": Column("1"),
     "forest_fraction": Column("1", "forest_frac"),
     "forest_density": Column("1"),
-    "soil_moisture": Column(
-        "m3 m-3", "sm smc volumetric_soil_moisture soil_water_content soil_moisture_content"
-    ),
-    "plant_water_content": Column("kg m-2", "pwc plant_water"),
-    "snow_depth": Column("cm", "snow_height"),
-    "snow_water_equivalent": Column("mm", "swe"),
+    **{name: Column(row.units, row.column_aliases) for name, row in VARIABLES.items() if row.measured_range},
     "woody_volume": Column("t/ha"),
 } | {
     name: Column("dB", f"sigma0_{name} sigma_{name} s0_{name} {name}_sigma0 {name.removesuffix('erence')}")

@@ -8,22 +8,22 @@ import tbcore
 from tbcore.emission.atmosphere import Atmosphere
 from tbcore.emission.tau_omega import TYPICAL_LAND, LandParameters, land_tb
 from tbcore.retrievals.methods.multitemporal import forward
-from tbcore.retrievals.methods.multitemporal.unknowns import BANDS, OF_OVERPASS, OF_PLACE
+from tbcore.retrievals.methods.multitemporal.unknowns import BANDS, OVERPASS_UNKNOWNS, PLACE_UNKNOWNS
 from tbcore.sensors import NOMINAL_GHZ
 from tests.support import dallas
 from tests.support.farm_series import farm_series, next_year_scores, site_scores
 from tests.support.land import SNOW, has_flag
 
-PLACE = {unknown.name: unknown.mean for unknown in OF_PLACE} | {"log_plant_water": -0.4}
-OVERPASS = {unknown.name: unknown.mean for unknown in OF_OVERPASS} | {"moisture_anomaly": 0.03}
+PLACE = {unknown.name: unknown.mean for unknown in PLACE_UNKNOWNS} | {"log_plant_water": -0.4}
+OVERPASS = {unknown.name: unknown.mean for unknown in OVERPASS_UNKNOWNS} | {"moisture_anomaly": 0.03}
 
 
 def simulate(place, overpass, incidence=55.0):
     outputs = np.empty(8), np.empty((8, len(overpass))), np.empty((8, len(place)))
-    season = forward.season_terms(np.array(["2022-05-10"], "M8[s]"))[0]
+    season = forward.annual_harmonics(np.array(["2022-05-10"], "M8[s]"))[0]
     as_python = forward.simulate.py_func
     with pytest.MonkeyPatch.context() as patch:
-        for name in ("_between", "log_plant_water"):
+        for name in ("_interpolate", "log_plant_water"):
             patch.setattr(forward, name, getattr(forward, name).py_func)
         as_python(forward.tables(), np.array(place), np.array(overpass), incidence, season, *outputs)
     return outputs
@@ -52,11 +52,13 @@ def test_the_compiled_model_is_the_projects_tau_omega_model(incidence):
 
 def test_its_derivatives_are_those_of_its_values():
     state = np.array([*(PLACE | {"water_fraction": 0.05}).values(), *OVERPASS.values()])
-    tb, by_overpass, by_place = simulate(*np.split(state, [len(PLACE)]))
+    tb, overpass_jacobian, place_jacobian = simulate(*np.split(state, [len(PLACE)]))
     differences = [
         simulate(*np.split(state + step, [len(PLACE)]))[0] - tb for step in 1e-6 * np.eye(len(state))
     ]
-    assert np.hstack([by_place, by_overpass]) == pytest.approx(np.transpose(differences) / 1e-6, abs=2e-3)
+    assert np.hstack([place_jacobian, overpass_jacobian]) == pytest.approx(
+        np.transpose(differences) / 1e-6, abs=2e-3
+    )
 
 
 def test_it_follows_the_probes_near_dallas_by_default(samples):

@@ -1,4 +1,7 @@
-"""Snow depth by Kelly 2009, the AMSR-E algorithm, which lets the polarisation stand for grain size."""
+"""Snow depth by Kelly 2009, the AMSR-E algorithm, which lets the polarisation stand for grain size.
+
+Kelly 2009: doi:10.11440/rssj.29.307.
+"""
 
 import numpy as np
 
@@ -19,8 +22,8 @@ def _depth(tb: Pixels) -> np.ndarray:
     """In cm: the depths in forest and in the open of Kelly 2009, weighted by the forest fraction."""
     forest = np.minimum(tb.get("forest_fraction", 0.0), _MAX_FOREST_FRACTION)
     ku, ka = (np.log10(np.maximum(tb[b + "V"] - tb[b + "H"], _MIN_POLARISATION_K)) for b in ("Ku", "Ka"))
-    unhidden = 1 - 0.6 * tb.get("forest_density", _DEFAULT_FOREST_DENSITY)  # Kelly 2009
-    in_forest = (tb["KuV"] - tb["KaV"]) / ka / unhidden
+    visible_fraction = 1 - 0.6 * tb.get("forest_density", _DEFAULT_FOREST_DENSITY)  # Kelly 2009
+    in_forest = (tb["KuV"] - tb["KaV"]) / ka / visible_fraction
     in_open = (tb["XV"] - tb["KaV"]) / ka + (tb["XV"] - tb["KuV"]) / ku
     return forest * np.maximum(in_forest, 0) + (1 - forest) * np.maximum(in_open, 0)
 

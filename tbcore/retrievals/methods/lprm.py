@@ -1,4 +1,7 @@
-"""The Land Parameter Retrieval Model (Owe 2001, Meesters 2005), with Mironov's soil and fixed parameters."""
+"""The Land Parameter Retrieval Model (Owe 2001, Meesters 2005), with Mironov's soil and fixed parameters.
+
+Owe 2001: doi:10.1109/36.942542. Holmes 2009: doi:10.1029/2008JD010257.
+"""
 
 from dataclasses import dataclass
 from functools import partial
@@ -67,21 +70,21 @@ def invert_band(band: str, pixels: Pixels, roughness: Values | None = None) -> n
 
 @dataclass(frozen=True)
 class Inversion:
-    """LPRM's results under any canopy. The uncertainties hold only the response to the temperatures."""
+    """LPRM's results under any canopy. The uncertainties are only the propagated radiometer noise."""
 
     moisture: Estimate
     optical_depth: Estimate
-    by_c: np.ndarray  # else by X band
+    uses_c: np.ndarray  # else X band
     dense: np.ndarray
     flags: np.ndarray
 
 
 def invert(pixels: Pixels, screen: Screen, limits: Thresholds) -> Inversion:
     moisture, depth = (Estimate.missing(len(pixels)) for _ in range(2))
-    by_c = screen.c_clean & pixels.has("CV", "CH")
-    by_x = ~by_c & screen.x_clean & pixels.has("XV", "XH")
+    uses_c = screen.c_clean & pixels.has("CV", "CH")
+    uses_x = ~uses_c & screen.x_clean & pixels.has("XV", "XH")
     flags = screen.doubts | screen.not_thawed_land
-    for band, usable in (("C", by_c), ("X", by_x)):
+    for band, usable in (("C", uses_c), ("X", uses_x)):
         here = usable & pixels.has("KaV") & (screen.not_thawed_land == 0)
         value, noise = pixels.take(here).propagate(
             partial(invert_band, band), (band + "V", band + "H", "KaV")
@@ -90,27 +93,32 @@ def invert(pixels: Pixels, screen: Screen, limits: Thresholds) -> Inversion:
         depth.put(here, value[1], noise[1])
         flags[here] |= Flag.NO_SOLUTION.where(value[2] == 0) | (Flag.X_BAND_USED if band == "X" else 0)
     # Under a closed canopy any moisture fits, and with it any optical depth: the polarisation decides.
-    closed = np.where(by_c, pixels.index("C"), pixels.index("X")) < _CLOSED_CANOPY_INDEX
+    closed = np.where(uses_c, pixels.index("C"), pixels.index("X")) < _CLOSED_CANOPY_INDEX
     dense = (depth.value > limits.dense_optical_depth) | (closed & np.isfinite(depth.value))
-    return Inversion(moisture, depth, by_c, dense, flags)
+    return Inversion(moisture, depth, uses_c, dense, flags)
 
 
-def plant_variables(found: Inversion) -> dict[str, Estimate]:
-    depth, b = found.optical_depth.value, np.where(found.by_c, TYPICAL_LAND["C"].b, TYPICAL_LAND["X"].b)
-    error = np.hypot(found.optical_depth.uncertainty, _OPTICAL_DEPTH_ERROR)
+def plant_variables(inversion: Inversion) -> dict[str, Estimate]:
+    depth, b = (
+        inversion.optical_depth.value,
+        np.where(inversion.uses_c, TYPICAL_LAND["C"].b, TYPICAL_LAND["X"].b),
+    )
+    error = np.hypot(inversion.optical_depth.uncertainty, _OPTICAL_DEPTH_ERROR)
     return {
         "plant_water_content": Estimate(
-            depth / b, np.hypot(error, _B_RELATIVE_ERROR * depth) / b, found.flags
+            depth / b, np.hypot(error, _B_RELATIVE_ERROR * depth) / b, inversion.flags
         ),
-        "vegetation_optical_depth": Estimate(depth, error, found.flags),
+        "vegetation_optical_depth": Estimate(depth, error, inversion.flags),
     }
 
 
 def retrieve(pixels: Pixels, screen: Screen, settings: RetrievalSettings) -> dict[str, Estimate]:
-    found = invert(pixels, screen, settings.thresholds)
-    own_error = _MOISTURE_ERROR + _MOISTURE_ERROR_PER_DEPTH * found.optical_depth.value
-    moisture = Estimate(found.moisture.value, np.hypot(found.moisture.uncertainty, own_error), found.flags)
+    inversion = invert(pixels, screen, settings.thresholds)
+    model_error = _MOISTURE_ERROR + _MOISTURE_ERROR_PER_DEPTH * inversion.optical_depth.value
+    moisture = Estimate(
+        inversion.moisture.value, np.hypot(inversion.moisture.uncertainty, model_error), inversion.flags
+    )
     return {
-        "soil_moisture": moisture.removed(Flag.DENSE_VEGETATION.where(found.dense)),
-        **plant_variables(found),
+        "soil_moisture": moisture.removed(Flag.DENSE_VEGETATION.where(inversion.dense)),
+        **plant_variables(inversion),
     }

@@ -27,7 +27,7 @@ LAND_RANGES: Ranges = {
     "incidence": INCIDENCE_RANGE,
 }
 # V and H of a band share an error, for calibration and for what the model lacks. Without it a network reads
-# moisture from differences between bands that real land does not honour. Chosen on the real samples.
+# moisture from differences between bands that real land does not show. Chosen on the real samples.
 BAND_ERROR_K = 3.5
 _OPACITY_ERROR = 0.15  # of each band's own, as a fraction
 _NOISE_K = (0.3, 0.7)
@@ -109,7 +109,7 @@ def simulate_snow(rng: np.random.Generator, count: int, ascending: bool) -> tupl
         from_tower = ground + reflectivity * air.sky
         seen = np.where(from_orbit, air.add(ground, snow_temperature), from_tower)
         # Beside noise, an error per band for calibration and for what the model lacks: without it a network
-        # reads depth from fractions of a kelvin that real snow does not honour.
+        # reads depth from fractions of a kelvin that real snow does not show.
         seen = seen + rng.normal(0, 2, incidence.size) + rng.normal(0, 1, seen.shape)
         tb[band + "V"], tb[band + "H"] = seen
     return _pixels(tb, incidence, ascending), {"snow_depth": packs.snow_depth.values.astype(float)}

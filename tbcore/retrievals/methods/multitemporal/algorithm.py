@@ -3,26 +3,20 @@
 import numpy as np
 
 from tbcore.retrievals.flags import Flag
-from tbcore.retrievals.methods.multitemporal.unknowns import BASELINE_COLUMNS, OF_PLACE, PriorsAndErrors
+from tbcore.retrievals.methods.multitemporal.unknowns import BASELINE_COLUMNS, PLACE_UNKNOWNS, PriorsAndErrors
 from tbcore.retrievals.pixels import Estimate, Pixels
 from tbcore.retrievals.screening import Screen
 from tbcore.retrievals.settings import RetrievalSettings
 
 _MOISTURE_BOUNDS = (0.0, 0.6)  # m3/m3
-# What the posterior leaves out, in m3/m3. Near Dallas the retrieval follows half of the variance that the two
-# probes share; this is the other half of a footprint's usual variation, 0.06.
+# The error that the posterior omits, in m3/m3. Near Dallas the retrieval explains half of the variance that
+# the two probes share. This is the unexplained half, for a footprint's usual standard deviation of 0.06.
 _MODEL_ERROR = 0.04
-# A place's level comes largely from its prior, which the fit holds too tightly for the posterior to show it.
+# A place's mean moisture comes largely from a narrow prior, so the posterior understates its error.
 _LEVEL_ERROR = 0.05  # m3/m3; with it, the total nears that of the single-overpass methods against ERA5
-_DEPTH_ERROR = 0.05  # assumed: a rough soil passes for this much optical depth
+_OPTICAL_DEPTH_ERROR = 0.05  # assumed: soil roughness can be mistaken for this much optical depth
 _B_RELATIVE_ERROR = 0.3  # of the ratio of optical depth to plant water, which differs from crop to crop
 _WEAK_EVIDENCE_FACTOR = 2.0  # on the uncertainty, out of the baseline's seasons or without Ka band; assumed
-
-
-def has_baseline(pixels: Pixels) -> np.ndarray:
-    if pixels.baseline is None:
-        return np.zeros(len(pixels), bool)
-    return np.asarray(np.isfinite(pixels.baseline[:, 0]) & ~np.isnat(pixels.time))
 
 
 def retrieve(pixels: Pixels, screen: Screen, settings: RetrievalSettings) -> dict[str, Estimate]:
@@ -33,44 +27,46 @@ def retrieve(pixels: Pixels, screen: Screen, settings: RetrievalSettings) -> dic
 
     assert pixels.baseline is not None
     tb, noise = usable_channels(pixels, screen)
-    here = has_baseline(pixels) & np.isfinite(tb).any(axis=1)
-    seen = as_overpasses(tb[here], noise[here], pixels.incidence[here], pixels.time[here])
-    found = np.full((5, len(pixels)), np.nan)
-    solved = np.empty((5, len(seen.tb)))
-    places = np.ascontiguousarray(pixels.baseline[here, : len(OF_PLACE)], float)
-    invert_overpasses(tables(), PriorsAndErrors(), seen, places, solved)
-    found[:, here] = solved
-    moisture, log_water, moisture_deviation, log_water_deviation, misfit = found
+    usable = pixels.has_baseline & np.isfinite(tb).any(axis=1)
+    observed = as_overpasses(tb[usable], noise[usable], pixels.incidence[usable], pixels.time[usable])
+    results = np.full((5, len(pixels)), np.nan)
+    solved = np.empty((5, len(observed.tb)))
+    places = np.ascontiguousarray(pixels.baseline[usable, : len(PLACE_UNKNOWNS)], float)
+    invert_overpasses(tables(), PriorsAndErrors(), observed, places, solved)
+    results[:, usable] = solved
+    moisture, log_pwc, moisture_deviation, log_pwc_deviation, misfit = results
 
-    of_place = dict(zip((column.name for column in BASELINE_COLUMNS), pixels.baseline.T, strict=True))
+    baseline = dict(zip((column.name for column in BASELINE_COLUMNS), pixels.baseline.T, strict=True))
     out_of_season = np.zeros(len(pixels), bool)
-    out_of_season[here] = ~_is_in_season(of_place["months"][here].astype(int), month_of(pixels.time[here]))
+    out_of_season[usable] = ~_is_in_season(
+        baseline["months"][usable].astype(int), month_of(pixels.time[usable])
+    )
     # Without Ka band, neither the temperature is known nor whether the ground is frozen or under rain.
-    weak = out_of_season | ~pixels.has("KaV")
-    widening = np.where(weak, _WEAK_EVIDENCE_FACTOR, 1)
-    moisture_error = np.hypot(moisture_deviation, of_place["soil_moisture_level_uncertainty"])
-    water_share = widening * np.hypot(log_water_deviation, of_place["log_plant_water_uncertainty"])
-    water = np.exp(log_water)
-    depth = OPACITY_PER_PLANT_WATER * water
-    water_share = np.hypot(water_share, _DEPTH_ERROR / depth)
+    weak_evidence = out_of_season | ~pixels.has("KaV")
+    error_inflation = np.where(weak_evidence, _WEAK_EVIDENCE_FACTOR, 1)
+    moisture_error = np.hypot(moisture_deviation, baseline["soil_moisture_level_uncertainty"])
+    relative_error = error_inflation * np.hypot(log_pwc_deviation, baseline["log_plant_water_uncertainty"])
+    plant_water = np.exp(log_pwc)
+    optical_depth = OPACITY_PER_PLANT_WATER * plant_water
+    relative_error = np.hypot(relative_error, _OPTICAL_DEPTH_ERROR / optical_depth)
 
-    by_c, by_x = np.isfinite(tb[:, 0] + tb[:, 1]), np.isfinite(tb[:, 2] + tb[:, 3])
-    flags = screen.doubts | screen.not_thawed_land | Flag.X_BAND_USED.where(here & by_x & ~by_c)
-    doubtful = weak | (misfit > OUTLIER_MISFIT) | ~(by_c | by_x)
-    # A value within its own noise of a bound is sound: deserts lie there.
-    beyond = np.abs(moisture - np.clip(moisture, *_MOISTURE_BOUNDS)) > 2 * moisture_deviation
-    dense = depth > settings.thresholds.dense_optical_depth
+    has_c, has_x = np.isfinite(tb[:, 0] + tb[:, 1]), np.isfinite(tb[:, 2] + tb[:, 3])
+    flags = screen.doubts | screen.not_thawed_land | Flag.X_BAND_USED.where(usable & has_x & ~has_c)
+    doubtful = weak_evidence | (misfit > OUTLIER_MISFIT) | ~(has_c | has_x)
+    # A value within its own noise of a bound is not flagged, since deserts lie at the lower bound.
+    out_of_bounds = np.abs(moisture - np.clip(moisture, *_MOISTURE_BOUNDS)) > 2 * moisture_deviation
+    dense = optical_depth > settings.thresholds.dense_optical_depth
     return {
         "soil_moisture": Estimate(
             np.clip(moisture, *_MOISTURE_BOUNDS),
-            widening * np.hypot(moisture_error, np.hypot(_MODEL_ERROR, _LEVEL_ERROR)),
-            flags | Flag.NO_SOLUTION.where(beyond) | Flag.DENSE_VEGETATION.where(dense),
+            error_inflation * np.hypot(moisture_error, np.hypot(_MODEL_ERROR, _LEVEL_ERROR)),
+            flags | Flag.NO_SOLUTION.where(out_of_bounds) | Flag.DENSE_VEGETATION.where(dense),
             doubtful,
         ),
         "plant_water_content": Estimate(
-            water, water * np.hypot(water_share, _B_RELATIVE_ERROR), flags, doubtful
+            plant_water, plant_water * np.hypot(relative_error, _B_RELATIVE_ERROR), flags, doubtful
         ),
-        "vegetation_optical_depth": Estimate(depth, depth * water_share, flags, doubtful),
+        "vegetation_optical_depth": Estimate(optical_depth, optical_depth * relative_error, flags, doubtful),
     }
 
 

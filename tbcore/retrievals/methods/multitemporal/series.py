@@ -8,30 +8,30 @@ import numpy as np
 from tbcore.retrievals.methods.multitemporal.forward import (
     CHANNELS,
     OPACITY_PER_PLANT_WATER,
-    season_terms,
-    share_of_year,
+    annual_harmonics,
+    fraction_of_year,
     tables,
 )
 from tbcore.retrievals.methods.multitemporal.inversion import Overpasses, fit_places
 from tbcore.retrievals.methods.multitemporal.unknowns import (
     BASELINE_COLUMNS,
-    LEAST_DAYS,
-    LEAST_SPAN_DAYS,
-    LOG_WATER,
+    MEAN_LOG_PLANT_WATER,
     MEAN_MOISTURE,
+    MIN_DAYS,
+    MIN_SPAN_DAYS,
     PriorsAndErrors,
-    evenly_chosen,
+    thin_evenly,
 )
 from tbcore.retrievals.pixels import DEFAULT_TB_UNCERTAINTY, Pixels
 from tbcore.retrievals.screening import Screen, Thresholds, screen
 from tbcore.threads import ordered_map
 
 # More overpasses than this, spread evenly over the record, change a baseline by less than its own error.
-_MOST_OVERPASSES = 120
+_MAX_OVERPASSES = 120
 _PLACES_AT_ONCE = 256
 # 2 (V - H)/(V + H) of moist soil at 55 degrees with no plants; a canopy lowers it by its two-way loss.
 _BARE_POLARISATION_INDEX = 0.15
-_LEAST_PLANT_WATER = 0.05  # kg/m2
+_MIN_PLANT_WATER = 0.05  # kg/m2
 # Plants and wet soil go together: the mean moisture rises from the first to the second of these, in m3/m3,
 # as the plant water in kg/m2 grows. A rounded fit to ERA5 under GMI's warm, dry footprints.
 _MOISTURE_OF_DESERT, _MOISTURE_OF_FOREST = 0.05, 0.3
@@ -52,8 +52,8 @@ class Series(NamedTuple):
         known = (place >= 0) & ~np.isnat(pixels.time)
         pixels = pixels.take(known)
         with np.errstate(invalid="ignore", divide="ignore"):
-            found = screen(pixels, thresholds)
-        tb, noise = usable_channels(pixels.with_second_c_band(found.use_second_c), found)
+            masks = screen(pixels, thresholds)
+        tb, noise = usable_channels(pixels.with_second_c_band(masks.use_second_c), masks)
         time, incidence = pixels.time.astype("datetime64[s]"), pixels.incidence.astype(np.float32)
         return cls(place[known].astype(np.int32), time, incidence, tb, noise)
 
@@ -62,26 +62,26 @@ class Series(NamedTuple):
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def usable_channels(pixels: Pixels, found: Screen) -> tuple[np.ndarray, np.ndarray]:
-    """Temperatures and their noise on (pixel, channel). A row needs both polarisations of some band."""
-    clean = {"C": found.c_clean, "X": found.x_clean, "Ku": found.ku_clean}
+def usable_channels(pixels: Pixels, masks: Screen) -> tuple[np.ndarray, np.ndarray]:
+    """Brightness temperatures and noise on (pixel, channel). A row needs both polarisations of some band."""
+    clean = {"C": masks.c_clean, "X": masks.x_clean, "Ku": masks.ku_clean}
     tb, noise = np.full((2, len(pixels), len(CHANNELS)), np.nan, np.float32)
     # Ka band's H sees more of the clouds and of wet leaves than of the soil, and made real series worse.
     for column, key in enumerate(CHANNELS[:-1]):
         tb[:, column] = np.where(clean.get(key[:-1], True), pixels[key], np.nan)
         noise[:, column] = np.fmax(pixels.tb_uncertainty.get(key, np.nan), DEFAULT_TB_UNCERTAINTY)
     has_pair = np.isfinite(tb[:, 0::2] + tb[:, 1::2]).any(axis=1)
-    tb[~has_pair | (found.not_thawed_land != 0)] = np.nan
+    tb[~has_pair | (masks.not_thawed_land != 0)] = np.nan
     return tb, noise
 
 
 def as_overpasses(tb: np.ndarray, noise: np.ndarray, incidence: np.ndarray, time: np.ndarray) -> Overpasses:
     """In the one set of types for which the inversion is compiled."""
-    return Overpasses(tb, noise, incidence.astype(float), season_terms(time))
+    return Overpasses(tb, noise, incidence.astype(float), annual_harmonics(time))
 
 
 def month_of(time: np.ndarray) -> np.ndarray:
-    return (12 * share_of_year(time)).astype(int) % 12
+    return (12 * fraction_of_year(time)).astype(int) % 12
 
 
 def fit_baselines(series: Series, places: int, threads: int = 1) -> np.ndarray:
@@ -109,26 +109,26 @@ def _rows_to_fit(series: Series, places: int) -> np.ndarray:
     np.minimum.at(first, series.place, day.astype(float))
     np.maximum.at(last, series.place, day.astype(float))
     rows = np.flatnonzero(np.isfinite(series.tb).any(axis=1))
-    # The temperatures settle ties, so that the order of a table's rows does not matter.
+    # Brightness temperatures break ties, so that the order of a table's rows does not matter.
     rows = rows[np.lexsort((np.nansum(series.tb, axis=1)[rows], series.time[rows], series.place[rows]))]
     place = series.place[rows]
     new_day = (np.diff(place, prepend=-1) != 0) | (np.diff(day[rows], prepend=0) != 0)
-    enough = (np.bincount(place, new_day, places) >= LEAST_DAYS) & (last - first >= LEAST_SPAN_DAYS)
+    enough = (np.bincount(place, new_day, places) >= MIN_DAYS) & (last - first >= MIN_SPAN_DAYS)
     count = np.bincount(place, minlength=places)
     rank = np.arange(len(rows)) - (np.cumsum(count) - count)[place]
-    return np.asarray(rows[enough[place] & evenly_chosen(rank, count[place], _MOST_OVERPASSES)])
+    return np.asarray(rows[enough[place] & thin_evenly(rank, count[place], _MAX_OVERPASSES)])
 
 
 def _fit(series: Series, starts: np.ndarray) -> np.ndarray:
-    assumed, counts = PriorsAndErrors(), np.diff(starts)
+    priors, counts = PriorsAndErrors(), np.diff(starts)
     plant_water = np.add.reduceat(_plant_water_by_polarisation(series), starts[:-1]) / counts
-    places, deviations = np.tile(assumed.place_mean, (len(counts), 1)), np.empty((len(counts), 2))
-    places[:, LOG_WATER] = np.log(plant_water)
+    places, deviations = np.tile(priors.place_mean, (len(counts), 1)), np.empty((len(counts), 2))
+    places[:, MEAN_LOG_PLANT_WATER] = np.log(plant_water)
     places[:, MEAN_MOISTURE] = np.interp(
         -np.expm1(-plant_water), (0, 1), (_MOISTURE_OF_DESERT, _MOISTURE_OF_FOREST)
     )
-    seen = as_overpasses(series.tb, series.noise, series.incidence, series.time)
-    fit_places(tables(), assumed, seen, starts, places, deviations)
+    observed = as_overpasses(series.tb, series.noise, series.incidence, series.time)
+    fit_places(tables(), priors, observed, starts, places, deviations)
     months = np.bitwise_or.reduceat(1 << month_of(series.time), starts[:-1])
     return np.column_stack([places, deviations, months, counts])
 
@@ -136,8 +136,8 @@ def _fit(series: Series, starts: np.ndarray) -> np.ndarray:
 def _plant_water_by_polarisation(series: Series) -> np.ndarray:
     """A first guess, from X band where it is there, else from C, else from Ku."""
     v, h = series.tb[:, 0::2], series.tb[:, 1::2]
-    of_c, of_x, of_ku, _ = (2 * (v - h) / (v + h)).T
-    index = np.where(np.isnan(of_x), np.where(np.isnan(of_c), of_ku, of_c), of_x)
+    index_c, index_x, index_ku, _ = (2 * (v - h) / (v + h)).T
+    index = np.where(np.isnan(index_x), np.where(np.isnan(index_c), index_ku, index_c), index_x)
     loss = np.log(_BARE_POLARISATION_INDEX / np.maximum(index, 0.002))
     opacity = loss * np.cos(np.radians(series.incidence)) / 2
-    return np.maximum(opacity / OPACITY_PER_PLANT_WATER, _LEAST_PLANT_WATER)
+    return np.maximum(opacity / OPACITY_PER_PLANT_WATER, _MIN_PLANT_WATER)
