@@ -3,6 +3,9 @@
 Prefect has one password setting for all servers, which even displaces a Prefect Cloud key, so a profile
 cannot hold ours. Instead ``tbgrid_login.pth`` calls ``install`` when Python starts, which also serves the
 ``prefect`` command and scripts that never import tbgrid. So this package stands alone, and imports little.
+
+A password that the user has set wins. Prefect's plugin hook cannot do this job: it is off by default, and it
+runs once, at import, whereas the address may change later.
 """
 
 import sys
@@ -51,8 +54,9 @@ def _extend(module: ModuleType) -> None:
         return  # Windows, or a Prefect that is built otherwise: PREFECT_API_AUTH_STRING still serves
 
     def read(settings: object) -> object:
-        login = login_for(vars(settings).get("url"))
-        return SecretStr(login) if login else vars(settings).get("auth_string")
+        chosen = vars(settings).get("auth_string")
+        login = None if chosen else login_for(vars(settings).get("url"))
+        return SecretStr(login) if login else chosen
 
     def write(settings: object, value: object) -> None:
         vars(settings)["auth_string"] = value

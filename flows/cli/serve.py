@@ -83,6 +83,9 @@ def _serve(
             login, about_login = _login(host, no_login)
             click.echo("Starting a Prefect server ...", err=True)
             api = stack.enter_context(started_server(host, port, True, lambda: login, watch.died))
+            if login and "PREFECT_API_AUTH_STRING" in os.environ:
+                # It is meant for another server, and the runs' processes would send it to this one.
+                os.environ["PREFECT_API_AUTH_STRING"] = login
         os.environ["PREFECT_API_URL"] = api  # for the runs' processes
         stack.enter_context(connected_to(api))
         stack.enter_context(watch.while_it_answers(api))

@@ -7,12 +7,12 @@ from types import SimpleNamespace
 
 import httpx
 import pytest
-from prefect.settings import Settings
+from prefect.settings import Settings, get_current_settings, temporary_settings
 
 import tbgrid_login
 from flows.server.login import kept_login, login_file
 from flows.server.origins import OwnPagesOnly
-from flows.server.starting import check_server
+from flows.server.starting import check_server, connected_to
 from tbcore.errors import InputError, TbgridError
 from tbgrid_login import servers
 from tests.support.services import api_client
@@ -55,19 +55,25 @@ def test_prefect_is_given_the_password_for_that_server_alone():
         return settings.api.auth_string and settings.api.auth_string.get_secret_value()
 
     with servers.announced("127.0.0.1", 4200, "tbgrid:sesame"):
-        for own in (None, "me:for my other server"):
-            ours = Settings(api={"url": OURS, "auth_string": own})
-            assert password(ours) == "tbgrid:sesame"
-            assert (
-                password(ours.copy_with_update({"api.url": "http://localhost:4200/api/"})) == "tbgrid:sesame"
-            )
-            for other in (
-                "http://127.0.0.1:4201/api",
-                "http://127.0.0.2:4200/api",
-                "https://cloud.example/api",
-            ):
-                assert password(ours.copy_with_update({"api.url": other})) == own
+        ours = Settings(api={"url": OURS, "auth_string": None})
+        assert password(ours) == "tbgrid:sesame"
+        assert password(ours.copy_with_update({"api.url": "http://localhost:4200/api/"})) == "tbgrid:sesame"
+        for other in ("http://127.0.0.1:4201/api", "http://127.0.0.2:4200/api", "https://cloud.example/api"):
+            assert password(ours.copy_with_update({"api.url": other})) is None
     assert password(Settings(api={"url": OURS})) is None
+
+
+@pytest.mark.parametrize(("chosen", "sent"), [("me:my own", "me:my own"), ("", "tbgrid:sesame")])
+def test_a_password_that_the_user_set_wins(monkeypatch, chosen, sent):
+    monkeypatch.setenv("PREFECT_API_AUTH_STRING", chosen)
+    with servers.announced("127.0.0.1", 4200, "tbgrid:sesame"):
+        assert Settings(api={"url": OURS}).api.auth_string.get_secret_value() == sent
+
+
+def test_a_command_enters_its_own_server_despite_a_password_for_another(prefect_api):
+    with temporary_settings({"api.auth_string": "me:for my other server"}), connected_to(prefect_api):
+        check_server(prefect_api)
+        assert get_current_settings().api.auth_string.get_secret_value() == servers.login_for(prefect_api)
 
 
 def test_a_prefect_whose_settings_are_built_otherwise_is_left_alone():
@@ -97,8 +103,6 @@ def test_the_private_server_wants_its_password_and_allows_no_foreign_page(prefec
 
 
 def test_anyone_else_is_told_how_to_pass_the_password(prefect_api, monkeypatch):
-    from prefect.settings import temporary_settings
-
     monkeypatch.setattr(servers, "_of_this_process", {})
     with temporary_settings({"api.auth_string": "tbgrid:guess"}), pytest.raises(TbgridError) as refusal:
         check_server(prefect_api)

@@ -31,7 +31,8 @@ def operator(tmp_path):
 
 
 def test_serve_lets_only_its_user_in_and_recovers_from_being_killed_in_a_run(operator, tmp_path):
-    client = operator.serve(TBGRID_ALARM_WEBHOOK=operator.webhook.url)
+    others = {"PREFECT_API_AUTH_STRING": "me:for my other server"}  # which its runs must not send
+    client = operator.serve(TBGRID_ALARM_WEBHOOK=operator.webhook.url, **others)
     login = check_the_login(operator, client)
     assert "no amsr2 observation" in operator.alarm("tbgrid.source.silent")
 
