@@ -45,7 +45,11 @@ def show_archive(job: Job, days: int, changed: bool) -> None:
 
 @flow(name="archive", persist_result=False, timeout_seconds=60)
 def archive(damage: str) -> State:
-    """A failed run that stands for damaged days, so that the dashboard does not show all as well."""
+    """A failed run that stands for damaged days, so that the dashboard does not show all as well.
+
+    Args:
+        damage: The newest damaged day and its cause, which become the run's message.
+    """
     return Failed(message=damage)
 
 

@@ -1,12 +1,11 @@
 """The flow that fits a baseline. Its parameters are the options of ``tbgrid baseline``."""
 
-import datetime
 import logging
-from pathlib import Path
+from typing import Any
 
-from prefect import flow
-
+from flows.forms import flow_taking
 from flows.narration import announce
+from flows.options import BASELINE
 from flows.reports import notices
 from flows.time_left import TimeLeft
 from flows.workers import Workers, open_workers
@@ -22,34 +21,30 @@ from tbcore.threads import available_cores
 _TIMEOUT_S = 24 * 3600
 
 
-@flow(
+@flow_taking(
+    BASELINE,
     name="baseline",
     flow_run_name="baseline {out}",
-    persist_result=False,
     timeout_seconds=_TIMEOUT_S,
     on_failure=[monitoring.report_failure],
     on_crashed=[monitoring.report_failure],
 )
-def baseline(
-    out: str | Path,
-    table: str | Path | None = None,
-    dest: str | Path | None = None,
-    sensor: str | None = None,
-    start: datetime.date | str | None = None,
-    end: datetime.date | str | None = None,
-    scheduler: str | None = None,
-    workers: int | None = None,
-    surface_class: str | None = None,
-    thresholds: dict[str, float | str] | list[str] | None = None,
-) -> BaselineSummary:
-    """Fit what changes slowly at each place, from a table's series or a destination's temperatures."""
+def baseline(**options: Any) -> BaselineSummary:
+    """Fit what changes slowly at each place, from a table's series or a destination's temperatures.
+
+    Give either `table`, or `dest` and `sensor`. A fit of a destination that was cut short is resumed.
+    It writes `out`, and returns a summary with any warnings.
+    """
+    table, dest, sensor = options["table"], options["dest"], options["sensor"]
     check_origin(table, dest, sensor)
-    output, limits = BaselineOutput.named(out), Thresholds.from_options(thresholds)
+    output, limits = BaselineOutput.named(options["out"]), Thresholds.from_options(options["thresholds"])
     if table is not None:
         summary = fit_table(table, output, limits)
     else:
-        fit = plan_baseline(output, dest, sensor, start, end, limits, surface_class)
-        with open_workers(workers or available_cores(), scheduler) as pool:
+        fit = plan_baseline(
+            output, dest, sensor, options["start"], options["end"], limits, options["surface_class"]
+        )
+        with open_workers(options["workers"] or available_cores(), options["scheduler"]) as pool:
             _fit_tiles(fit, pool)
         summary = write_baseline(opaque(fit))
     for warning in summary.warnings:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta
 from typing import Any
 
+from flows.options import POLL_DAYS, SILENT_HOURS, TIMEOUT_MINUTES
 from tbcore.days import parse_day, today
 from tbcore.errors import InputError
 from tbcore.gridding.methods.parameters import PARAMETERS
@@ -13,9 +14,6 @@ from tbcore.production.job import Job
 from tbcore.production.planning import changed_settings
 from tbcore.production.report import count
 
-POLL_DAYS = 7
-SILENT_HOURS = 48.0
-TIMEOUT_MINUTES = 30.0
 MAX_TRAILING_DAYS = 366
 _LONGEST_TIMEOUT_MINUTES = 7 * 1440
 _REQUIRED = ("sensor", "source", "dest")

@@ -4,23 +4,14 @@ from typing import Any
 
 import click
 
-from flows.cli.options import refuse_typed, workers_option
-from flows.cli.retrieve_options import class_option, threshold_option
+from flows.cli.options import refuse_typed, taking
+from flows.options import BASELINE
 
 _OF_DESTINATION = ("dest", "sensor", "start", "end", "scheduler", "surface_class")
 
 
 @click.command("baseline")
-@click.argument("table", required=False)
-@click.option("--out", required=True, metavar="FILE", help="A NetCDF file, as a path or on S3.")
-@click.option("--dest", help="The folder or s3://BUCKET/PREFIX whose published temperatures are fitted.")
-@click.option("--sensor", help="The sensor in that destination, such as amsr2.")
-@click.option("--start", metavar="DAY", help="The first day, as YYYY-MM-DD.  [default: the first published]")
-@click.option("--end", metavar="DAY", help="The last day, which is included.  [default: 8 days ago]")
-@click.option("--scheduler", metavar="ADDRESS", help="A Dask scheduler, such as tcp://HOST:8786.")
-@workers_option
-@class_option
-@threshold_option
+@taking(*BASELINE)
 @click.pass_context
 def baseline_command(context: click.Context, table: str | None, out: str, **options: Any) -> int:
     """Fit what changes slowly at each place, for better soil moisture.

@@ -2,17 +2,13 @@
 
 import click
 
+from flows.cli.options import taking
+from flows.options import CHECK
 from tbcore.errors import InputError
-from tbcore.sensors import SENSORS
 
 
 @click.command("check")
-@click.option("--sensor", required=True, help=f"{', '.join(SENSORS)}, or a CF swath file's sensor.")
-@click.option("--source", required=True, help="A folder, s3://BUCKET/PREFIX, cmr://NAME or gportal://L1B.")
-@click.option("--dest", required=True, help="A folder or s3://BUCKET/PREFIX.")
-@click.option("--date", metavar="DAY", help="The UTC day to look for.  [default: the newest granule]")
-@click.option("--bbox", metavar="W,S,E,N", help="Search a catalogue only near this box.")
-@click.option("--ancillary", metavar="FILE_OR_SOURCE", help="Try this too.")
+@taking(*CHECK)
 def check_command(
     sensor: str, source: str, dest: str, date: str | None, bbox: str | None, ancillary: str | None
 ) -> int:

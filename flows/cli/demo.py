@@ -2,8 +2,9 @@
 
 import click
 
-from flows.cli.options import workers_option
+from flows.cli.options import taking
 from flows.cli.progress import progress_bar
+from flows.options import WORKERS
 
 DEMO_BOX = "7.5,36.3,19,44.5"
 
@@ -19,7 +20,7 @@ DEMO_BOX = "7.5,36.3,19,44.5"
 )
 @click.option("--seed", type=click.IntRange(min=0), default=0, help="Another number gives another scene.")
 @click.option("--examples", is_flag=True, help="Write inputs for the tutorial, fields, downscale and sar.")
-@workers_option
+@taking(WORKERS)
 def simulate_command(
     sensor: str | None,
     date: str | None,
@@ -61,7 +62,7 @@ def simulate_command(
 
 @click.command("demo")
 @click.option("--dest", default="tbgrid-demo", show_default=True, help="A folder or s3://BUCKET/PREFIX.")
-@workers_option
+@taking(WORKERS)
 def demo_command(dest: str, workers: int | None) -> None:
     """Run the daily flow offline, on simulated granules.
 

@@ -4,19 +4,14 @@ from typing import Any
 
 import click
 
+from flows.cli.options import taking
 from flows.cli.progress import progress_bar
 from flows.cli.summary import report
+from flows.options import DOWNSCALE, ONE_WIDTH
 
 
 @click.command("downscale")
-@click.argument("coarse")
-@click.option("--predictors", required=True, metavar="FINE", help="A raster; integer layers are categories.")
-@click.option("--out", required=True, metavar="FILE", help="The result: .nc or .tif.")
-@click.option("--training", metavar="TABLE", help="lat, lon and soil_moisture.  [default: learn from COARSE]")
-@click.option("--method", default="srrm", show_default=True, help="One of srrm, pri.")
-@click.option("--keep-mean", is_flag=True, help="Keep each coarse cell's mean.")
-@click.option("--clusters", type=int, help="Number of clusters for srrm.  [default: by cross-validation]")
-@click.option("--one-width", is_flag=True, help="For srrm: the paper's kernel, one width for all predictors.")
+@taking(*DOWNSCALE, ONE_WIDTH)
 def downscale_command(coarse: str, predictors: str, out: str, **options: Any) -> int:
     """Downscale soil moisture to the grid of finer predictors.
 

@@ -4,25 +4,13 @@ from typing import Any
 
 import click
 
+from flows.cli.options import taking
 from flows.cli.summary import report
+from flows.options import FIELDS
 
 
 @click.command("fields")
-@click.argument("postings")
-@click.argument("fields")
-@click.option("--out", required=True, metavar="FILE", help="The result: .csv, .xlsx or .geojson.")
-@click.option("--method", default="odc", show_default=True, help="One of odc, stat, idw.")
-@click.option(
-    "--altitude", type=float, required=True, metavar="M", help="Height above the ground, in metres."
-)
-@click.option(
-    "--incidence", type=float, required=True, metavar="DEG", help="The beam's angle from the vertical."
-)
-@click.option("--beamwidth", type=float, required=True, metavar="DEG", help="Full width at half power.")
-@click.option("--class-property", metavar="NAME", help="Groups fields for stat.  [default: class, or crop]")
-@click.option(
-    "--min-coverage", type=float, help="Postings' worth that a field needs for a value.  [default: 1]"
-)
+@taking(*FIELDS)
 def fields_command(postings: str, fields: str, out: str, **options: Any) -> int:
     """Turn airborne observations into one brightness temperature for each field.
 

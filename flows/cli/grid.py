@@ -7,8 +7,9 @@ from typing import Any
 
 import click
 
-from flows.cli.options import gridding_options, workers_option
+from flows.cli.options import taking
 from flows.cli.progress import progress_bar
+from flows.options import GRID
 from tbcore.errors import ResultWarning
 
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000
@@ -16,9 +17,7 @@ _OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 @click.command("grid")
 @click.argument("files", nargs=-1, required=True, metavar="FILE...")
-@click.option("--out", required=True, metavar="FILE.nc", help="The gridded file to write.")
-@gridding_options
-@workers_option
+@taking(*GRID)
 def grid_command(files: tuple[str, ...], out: str, workers: int | None, **options: Any) -> None:
     """Grid granules into one NetCDF file.
 

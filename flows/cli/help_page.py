@@ -5,7 +5,8 @@ from collections.abc import Mapping
 
 import click
 
-from tbcore.gridding.methods.parameters import PARAMETERS
+from flows.cli.options import GroupedOption
+from flows.options import GROUPS, RUNNING
 
 _COMMAND_GROUPS = {
     "Try it offline": ("demo", "simulate"),
@@ -15,16 +16,7 @@ _COMMAND_GROUPS = {
     "Field scale, and the papers": ("fields", "downscale", "sar", "reproduce"),
 }
 _FEW_OPTIONS = 14  # up to this many, one list is easier to read
-_OPTION_GROUPS = {
-    "Gridding": ("method", "grid", "bbox", "channels", "partition", "geocorrect", "guide", "enhance"),
-    "Settings of single gridding methods": tuple(PARAMETERS),
-    "Retrieval": (
-        *("algorithm", "baseline", "ancillary", "model", "indices", "sharpen"),
-        *("snow_class", "surface_class", "thresholds", "region"),
-    ),
-    "Running": ("workers", "scheduler", "reprocess", "keep_work_days", "dry_run", "config", "help"),
-}
-_GROUP_OF = {name: heading for heading, names in _OPTION_GROUPS.items() for name in names}
+_GROUP_OF = {"config": RUNNING, "help": RUNNING}  # the options that are not in the table
 
 
 def write_commands(formatter: click.HelpFormatter, commands: Mapping[str, click.Command]) -> None:
@@ -38,11 +30,12 @@ def write_commands(formatter: click.HelpFormatter, commands: Mapping[str, click.
 
 def write_options(context: click.Context, formatter: click.HelpFormatter) -> None:
     options = [option for option in context.command.get_params(context) if isinstance(option, click.Option)]
-    records = {str(option.name): row for option in options if (row := option.get_help_record(context))}
+    records = {option: row for option in options if (row := option.get_help_record(context))}
     groups = defaultdict(list)
-    for name, row in records.items():
-        groups[_GROUP_OF.get(name, "Options") if len(records) > _FEW_OPTIONS else "Options"].append(row)
-    for heading in ("Options", *_OPTION_GROUPS):
+    for option, row in records.items():
+        group = option.group if isinstance(option, GroupedOption) else _GROUP_OF.get(str(option.name))
+        groups[group if group and len(records) > _FEW_OPTIONS else "Options"].append(row)
+    for heading in ("Options", *GROUPS):
         if groups[heading]:
             with formatter.section(heading):
                 formatter.write_dl(groups[heading])

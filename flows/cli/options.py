@@ -1,4 +1,4 @@
-"""Options that several commands share."""
+"""Gives a command its options, from the table in ``flows.options``."""
 
 from collections.abc import Callable, Collection
 from typing import Any, TypeVar
@@ -6,47 +6,53 @@ from typing import Any, TypeVar
 import click
 from click.core import ParameterSource
 
-from tbcore.gridding.methods import METHODS
-from tbcore.gridding.methods.parameters import PARAMETERS
+from flows.option import REQUIRED, Option
+from flows.options import EACH_METHOD_PARAMETER, METHOD_PARAMETERS
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
-# Written out, since the table of grids takes long to import.
-_GRIDS = (
-    "EASE2_ with M, T, N or S and 25km, 12.5km, 6.25km or 3.125km; EASE2_ with M, N or S and 36km, 09km or "
-    "03km; latlon_0.1deg; latlon_0.25deg"
-)
+
+class GroupedOption(click.Option):
+    """An option that knows its heading in ``--help``."""
+
+    def __init__(self, *args: Any, group: str | None, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.group = group
 
 
-def _together(*options: Callable[[Any], Any]) -> Callable[[Command], Command]:
+def taking(*options: Option) -> Callable[[Command], Command]:
+    """The command is called with every option by name."""
+
     def decorate(command: Command) -> Command:
         for option in reversed(options):
-            command = option(command)
+            for each in reversed(EACH_METHOD_PARAMETER) if option is METHOD_PARAMETERS else [option]:
+                command = _declaration(each)(command)
         return command
 
     return decorate
 
 
-# These are the keyword arguments of GridSettings.from_options.
-gridding_options = _together(
-    click.option("--method", default="stat", show_default=True, help=f"One of {', '.join(METHODS)}."),
-    click.option("--grid", help=f"{_GRIDS}.  [default: EASE2_M12.5km; for SMAP EASE2_M09km]"),
-    click.option("--bbox", metavar="W,S,E,N", help="Box in degrees; west greater than east crosses 180°."),
-    click.option("--channels", metavar="LIST", help="Such as 18.7H,36.5V.  [default: all]"),
-    click.option("--partition", metavar="FILE", help="Polygons with a 'class'.  [default: land and water]"),
-    click.option(
-        "--geocorrect/--no-geocorrect", default=True, help="Correct the geolocation.  [default: on]"
-    ),
-    click.option(
-        "--guide/--no-guide", default=True, help="stat: sharp channels guide the coarse ones.  [default: on]"
-    ),
-    *(
-        click.option(f"--{name.replace('_', '-')}", type=parameter.type, help=parameter.help)
-        for name, parameter in PARAMETERS.items()
-    ),
-)
-
-workers_option = click.option("--workers", type=click.IntRange(min=1), help="Cores to use.  [default: all]")
+def _declaration(option: Option) -> Callable[[Command], Command]:
+    """Choices are left to tbcore to check, which accepts more spellings than the list has."""
+    settings: dict[str, Any] = {"required": option.default is REQUIRED, "metavar": option.metavar}
+    if option.positional:
+        return click.argument(option.name, **settings)
+    if option.default is not REQUIRED and option.default is not None:
+        settings["default"] = option.default
+    flag = option.flag or option.name.replace("_", "-")
+    if isinstance(option.default, bool):
+        settings["is_flag"] = True
+        flag += f"/--no-{flag}" if option.default else ""
+    elif option.minimum is not None:
+        settings["type"] = click.IntRange(min=option.minimum)
+    elif option.type in (bool, int, float):
+        settings["type"] = option.type
+    if option.repeatable:
+        settings["multiple"] = True
+        option = option.but(help=f"{option.help} Repeatable.")
+    return click.option(
+        f"--{flag}", option.name, cls=GroupedOption, group=option.group, help=option.description, **settings
+    )
 
 
 def refuse_typed(context: click.Context, names: Collection[str], reason: str) -> None:

@@ -1,58 +1,16 @@
 """tbgrid daily, backfill and poll."""
 
-from collections.abc import Callable
 from typing import Any
 
 import click
 
-from flows.cli.options import Command, _together, gridding_options, workers_option
-from flows.cli.retrieve_options import ancillary_option, retrieval_options
+from flows.cli.options import taking
+from flows.options import BACKFILL, DAILY, DRY_RUN, POLL
 from tbcore.gridding.methods.parameters import PARAMETERS
-from tbcore.sensors import SENSORS
-
-
-def _production_options(*particular: Callable[[Any], Any]) -> Callable[[Command], Command]:
-    return _together(
-        click.option("--sensor", required=True, help=f"{', '.join(SENSORS)}, or a CF swath file's sensor."),
-        *particular,
-        click.option(
-            "--source", required=True, help="A folder, s3://BUCKET/PREFIX, cmr://NAME or gportal://L1B."
-        ),
-        click.option("--dest", required=True, help="A folder or s3://BUCKET/PREFIX."),
-        gridding_options,
-        click.option(
-            "--enhance",
-            multiple=True,
-            metavar="METHOD[,grid=G]",
-            help="Also publish this method's temperatures, on its own grid if one is named; repeatable.",
-        ),
-        ancillary_option(),
-        retrieval_options,
-        click.option(
-            "--region",
-            multiple=True,
-            metavar="NAME=PREDICTORS",
-            help="Also downscale there; repeatable. Add ,training=TABLE or ,method=pri or ,keep-mean.",
-        ),
-        workers_option,
-        click.option(
-            "--reprocess",
-            is_flag=True,
-            help="Make the days from what the source has now, with these settings, whatever they lose.",
-        ),
-        click.option("--keep-work-days", type=int, help="Days to keep gridded granules.  [default: 30]"),
-        click.option(
-            "--timeout-minutes", type=float, help="Fail if no step finishes for this long.  [default: 30]"
-        ),
-        click.option("--dry-run", is_flag=True, help="Say what would be done, and change nothing."),
-    )
 
 
 @click.command("daily")
-@_production_options(
-    click.option("--date", required=True, metavar="DAY", help="The UTC day, as YYYY-MM-DD or 'yesterday'."),
-    click.option("--trailing-days", type=int, help="Earlier days to bring up to date too.  [default: 0]"),
-)
+@taking(*DAILY, DRY_RUN)
 def daily_command(**options: Any) -> int:
     """Make and publish one day.
 
@@ -64,11 +22,7 @@ def daily_command(**options: Any) -> int:
 
 
 @click.command("backfill")
-@_production_options(
-    click.option("--start", required=True, metavar="DAY", help="The first UTC day, as YYYY-MM-DD."),
-    click.option("--end", required=True, metavar="DAY", help="The last day, which is included."),
-    click.option("--scheduler", metavar="ADDRESS", help="A Dask scheduler, such as tcp://HOST:8786."),
-)
+@taking(*BACKFILL, DRY_RUN)
 def backfill_command(**options: Any) -> int:
     """Make a range of days.
 
@@ -82,10 +36,7 @@ def backfill_command(**options: Any) -> int:
 
 
 @click.command("poll")
-@_production_options(
-    click.option("--since", metavar="DAY", help="The first day looked at.  [default: 7 days ago]"),
-    click.option("--silent-hours", type=float, help="Warn of a source this far behind.  [default: 48]"),
-)
+@taking(*POLL, DRY_RUN)
 def poll_command(**options: Any) -> int:
     """Publish what is new in a source.
 

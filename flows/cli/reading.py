@@ -6,23 +6,22 @@ from typing import Any
 
 import click
 
-from flows.cli.options import _together
+from flows.cli.options import taking
 from flows.cli.progress import progress_bar
 from flows.cli.summary import report
+from flows.option import REQUIRED
+from flows.options import DEST, END, PUBLISHED_SENSOR, START
 from tbcore.errors import ResultWarning
 from tbcore.summary import Summary
 
 
 def destination_options(required: bool) -> Callable[[Any], Any]:
-    return _together(
-        click.option("--dest", required=required, help="The folder or s3://BUCKET/PREFIX of the products."),
-        click.option("--sensor", required=required, help="The sensor in that destination, such as amsr2."),
-        click.option(
-            "--start", metavar="DAY", help="The first day, as YYYY-MM-DD.  [default: the first there]"
-        ),
-        click.option(
-            "--end", metavar="DAY", help="The last day, which is included.  [default: the last there]"
-        ),
+    default = REQUIRED if required else None
+    return taking(
+        DEST.but(default=default),
+        PUBLISHED_SENSOR.but(default=default),
+        START.but(default=None, unset="the first there"),
+        END.but(default=None, unset="the last there"),
     )
 
 

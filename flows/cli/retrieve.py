@@ -4,8 +4,9 @@ from typing import Any
 
 import click
 
+from flows.cli.options import taking
 from flows.cli.progress import progress_bar
-from flows.cli.retrieve_options import ancillary_option, retrieval_options
+from flows.options import RETRIEVE
 from tbcore.files import check_output
 
 _ADVICE = {
@@ -17,11 +18,7 @@ _ADVICE = {
 
 @click.command("retrieve")
 @click.argument("file")
-@click.option(
-    "--out", required=True, metavar="FILE", help="NetCDF for a gridded file; CSV or xlsx for a table."
-)
-@ancillary_option(multiple=True, help="Temperature, vegetation and soil data; repeatable.")
-@retrieval_options
+@taking(*RETRIEVE)
 def retrieve_command(
     file: str,
     out: str,

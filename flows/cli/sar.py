@@ -4,22 +4,14 @@ from typing import Any
 
 import click
 
+from flows.cli.options import taking
 from flows.cli.progress import progress_bar
 from flows.cli.summary import report
+from flows.options import SAR
 
 
 @click.command("sar")
-@click.argument("product", metavar="soil-moisture|pwc|swe|woody-volume")
-@click.argument("source", metavar="INPUT")
-@click.option(
-    "--band", required=True, metavar="C|X|LP", help="X for swe, LP for woody-volume; otherwise C or X."
-)
-@click.option(
-    "--out", required=True, metavar="FILE", help="For a raster .nc or .tif; for a table .csv or .xlsx."
-)
-@click.option("--model", metavar="FILE", help="Networks from 'tbgrid train'.  [default: uncalibrated ones]")
-@click.option("--incidence", type=float, metavar="DEG", help="The angle, for an INPUT that has no incidence.")
-@click.option("--wet-threshold", type=float, metavar="DB", help="A drop that means wet snow.  [default: -3]")
+@taking(*SAR)
 def sar_command(product: str, source: str, out: str, **options: Any) -> int:
     """Retrieve soil moisture, plant water, snow or woody volume from SAR.
 

@@ -14,7 +14,9 @@ import click
 from click.core import ParameterSource
 
 from flows.cli.configuration import CONFIG, command_named, defaults_for
+from flows.cli.options import taking
 from flows.cli.production import flow_parameters
+from flows.options import DEST, SENSOR, SOURCE, TRAILING_DAYS
 from tbcore.errors import InputError
 
 # The options of the commands that a schedule sets for itself, or that must not apply to every run.
@@ -22,17 +24,17 @@ _PER_RUN = ("date", "start", "end", "dry_run", "reprocess")
 
 
 @click.command("serve")
-@click.option("--sensor", help="The one sensor to serve.  [default: every [sensors.NAME] of the file]")
-@click.option("--source", help="As for daily. Its other options come from the file or the environment.")
-@click.option("--dest", help="As for daily.")
+@taking(
+    SENSOR.but(default=None, help="The one sensor to serve.", unset="every [sensors.NAME] of the file"),
+    SOURCE.but(default=None),
+    DEST.but(default=None),
+    TRAILING_DAYS.but(default=5),
+)
 @click.option(
     "--poll-minutes", type=click.FloatRange(0.1, 1440), default=15, show_default=True, help="Between polls."
 )
 @click.option(
     "--daily-at", default="06:00", show_default=True, metavar="HH:MM", help="In UTC, for yesterday."
-)
-@click.option(
-    "--trailing-days", default=5, show_default=True, help="Earlier days that the daily run remakes."
 )
 @click.option("--host", default="127.0.0.1", show_default=True, help="Where its own server listens.")
 @click.option("--port", type=click.IntRange(0, 65535), default=4200, show_default=True, help="0 for any.")
@@ -44,7 +46,8 @@ def serve_command(
     """Run the schedules, with the Prefect UI.
 
     It starts a Prefect server unless PREFECT_API_URL names one. That server asks for a password, which is
-    made on the first start and kept in ~/.prefect/tbgrid/password.
+    made on the first start and kept in ~/.prefect/tbgrid/password. The runs take their other options from
+    tbgrid.toml or the environment.
 
     \b
     Examples:

@@ -34,7 +34,7 @@ KEEP_WORK_DAYS = 30
 
 @dataclass(frozen=True)
 class RetrievalOptions:
-    """The options of ``retrieve``, with each file as an address that any worker can follow."""
+    """The options of ``retrieve``, with each file as an absolute path or a URL, for remote workers."""
 
     algorithm: str | None
     model: tuple[str, ...]
@@ -66,7 +66,7 @@ class Job:
     workers: int
     keep_work_days: int
     enhance: tuple[GridSettings, ...] = ()
-    stage: str = TEMPERATURES  # of the temperatures that ``settings`` make
+    stage: str = TEMPERATURES  # the stage whose brightness temperatures ``settings`` make
 
     @classmethod
     def from_options(
@@ -152,12 +152,12 @@ class Job:
         return next(product for product in self.products if product.stage == stage)
 
     def file_name(self, day: date, direction: str, kind: str | None = None) -> str:
-        """Of its temperatures, or of another kind of file on their grid."""
+        """The name of a pass's brightness temperature file, or of another kind of file on the same grid."""
         grid = self.settings.grid.name
         return product_name(self.sensor, kind or self.stage.removesuffix(f"_{grid}"), grid, day, direction)
 
     def spelt_as(self, settings: Document) -> "Job":
-        """With a collection's labels for its channels, if they are the same ones: 10.65V is 10.7V."""
+        """This job with the collection's channel labels, if both name the same channels (10.65V, 10.7V)."""
         ours, theirs = self.settings.channels, settings.get("channels")
         if not (ours and theirs and _are_same_channels(self.sensor, ours, theirs)):
             return self
@@ -183,7 +183,10 @@ class Job:
         return digest(sha256, self.settings.describe(), gridding_settings.ALGORITHM_VERSION)
 
     def serving_keys(self, sha256: str) -> list[str]:
-        """The names of the results that will do, newest first. Only reprocessing spurns older versions'."""
+        """The work keys under which a granule's gridded result may be reused, newest version first.
+
+        Older versions are reused unless ``--reprocess`` is given.
+        """
         newest = gridding_settings.ALGORITHM_VERSION
         versions = [newest] if self.reprocess else range(newest, 0, -1)
         return [digest(sha256, self.settings.describe(), version) for version in versions]
@@ -217,7 +220,7 @@ def _are_same_channels(sensor: str, ours: Sequence[str], theirs: Sequence[str]) 
 
 
 def _check_class(surface_class: str | None, settings: GridSettings) -> None:
-    """Otherwise it would be refused only after a whole day had been gridded."""
+    """Refuse an unknown ``--class`` now, and not after a whole day has been gridded."""
     if surface_class is None:
         return
     if not METHODS[settings.method].uses_partition:
