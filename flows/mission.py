@@ -4,6 +4,7 @@
            └──────── once for each granule ────────┘   └───── for each day ──────┘
 
 Each step is a task around a plain function of ``tbcore``, which also decides what a day still needs.
+The stages of a day are the rows of ``tbcore/production/stages.py``.
 """
 
 from datetime import date
@@ -17,17 +18,18 @@ from flows.request import Request
 from flows.server.housekeeping import crash_lost_runs
 from flows.server.starting import has_ui
 from flows.workers import Workers, machine_slot, open_workers
-from tasks.day import composite, downscale, draw, find, plan_day, prune, publish, retrieve
+from tasks.day import draw, find, make, plan_day, prune, publish
 from tasks.granule import build_kernel, fetch, geocorrect, keep, solve
 from tasks.monitoring import show_day
 from tasks.retrying import opaque, step
 from tasks.stopping import stop_if_requested, watched
-from tbcore.archive.record import DOWNSCALED, RETRIEVALS, DayRecord
+from tbcore.archive.record import DayRecord
 from tbcore.production.day_work import DayWork
 from tbcore.production.inventory import Inventory
 from tbcore.production.job import Job
-from tbcore.production.planning import Plan
+from tbcore.production.plan import Plan
 from tbcore.production.report import DayReport, raise_failures
+from tbcore.production.stages import stale_products
 from tbcore.production.work import Outcome
 from tbcore.sources.cache import scratch
 from tbcore.sources.granules import Granule
@@ -44,8 +46,8 @@ def produce(request: Request) -> list[DayReport]:
         inventory = watch.call(lambda: find(job, request.first, request.last), about)
         job, narrator, pruner = inventory.job, Narrator(request, inventory), _Pruner(request)
         with open_workers(job.workers, request.scheduler) as workers:
-            make, days = partial(produce_day, inventory, workers, narrator), request.days(inventory)
-            for day, future in zip(days, workers.each_day(make, days), strict=True):
+            one_day, days = partial(produce_day, inventory, workers, narrator), request.days(inventory)
+            for day, future in zip(days, workers.each_day(one_day, days), strict=True):
                 report, keys = watch.result(future, f"{job.sensor} {day}")
                 narrator.day_ended(report)
                 reports.append(report)
@@ -63,7 +65,7 @@ def produce(request: Request) -> list[DayReport]:
 def produce_day(
     inventory: Inventory, workers: Workers, narrator: Narrator, day: date
 ) -> tuple[DayReport, set[str]]:
-    """Gridding shows what a granule holds, and a rival run may publish first, so each round plans anew."""
+    """Gridding shows what a granule holds, and another run may publish first, so each round plans anew."""
     job, work = inventory.job, DayWork(inventory, day)
     with work.containing_failure():
         while not work.is_published and work.needs(plan := plan_day(inventory, day)):
@@ -96,11 +98,8 @@ def grid_granule(job: Job, granule: Granule, threads: int) -> Outcome:
 
 @step("day", "{job.sensor} {plan.record.day}", retried=False)
 def make_day(job: Job, plan: Plan, threads: int) -> DayRecord:
-    has_temperatures = any(plan.directions(product.stage) for product in job.products)
     with machine_slot(), scratch() as folder:
-        files = composite(job, plan, folder, threads) if has_temperatures else []
-        files += retrieve(job, plan, folder) if plan.directions(RETRIEVALS) else []
-        files += downscale(job, plan, folder) if plan.directions(DOWNSCALED) else []
+        files = [file for each in stale_products(plan) for file in make(each, job, plan, folder, threads)]
         files += draw(job, plan, folder, files) if files or plan.undrawn else []
         record = publish(job, plan, files)
         show_day(record, files)

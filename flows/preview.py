@@ -9,7 +9,7 @@ from tbcore.archive.record import stage_before
 from tbcore.errors import InputError, TbgridError, TransientError
 from tbcore.production.departures import to_be_removed
 from tbcore.production.inventory import Inventory
-from tbcore.production.planning import Plan
+from tbcore.production.plan import Plan
 from tbcore.production.report import DayReport, count, report_of
 from tbcore.sources.source import LONGEST_WAIT_SECONDS
 

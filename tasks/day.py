@@ -7,11 +7,12 @@ from tasks.retrying import step
 from tasks.secrets import load_secrets
 from tbcore.archive import audit
 from tbcore.archive.record import DayRecord
-from tbcore.production import day_files, publishing, work
+from tbcore.production import day_files, publishing, stages, work
 from tbcore.production.day_files import NewFile
 from tbcore.production.inventory import Inventory
 from tbcore.production.job import Job
-from tbcore.production.planning import Plan
+from tbcore.production.plan import Plan
+from tbcore.production.stages import Product
 from tbcore.sources.cache import prune_cache
 from tbcore.storage.documents import Document
 
@@ -33,26 +34,22 @@ def plan_day(inventory: Inventory, day: date) -> Plan:
     return plan
 
 
-@step("composite", f"composite {_OF_DAY}")
-def composite(job: Job, plan: Plan, folder: Path, threads: int) -> list[NewFile]:
-    return day_files.make_temperatures(job, plan, folder, threads)
+def make(product: Product, job: Job, plan: Plan, folder: Path, threads: int) -> list[NewFile]:
+    """Make one stage's files, in a task that has the name given in its row."""
+    task = _make.with_options(name=product.task, task_run_name=f"{product.task} {_OF_DAY}")
+    return task(product.stage, job, plan, folder, threads)
 
 
-@step("retrieve", f"retrieve {_OF_DAY}")
-def retrieve(job: Job, plan: Plan, folder: Path) -> list[NewFile]:
-    load_secrets(job.ancillary)
-    return day_files.make_retrievals(job, plan, folder)
-
-
-@step("downscale", f"downscale {_OF_DAY}")
-def downscale(job: Job, plan: Plan, folder: Path) -> list[NewFile]:
-    return day_files.make_regions(job, plan, folder)
+@step("make", f"make {_OF_DAY}")
+def _make(stage: str, job: Job, plan: Plan, folder: Path, threads: int) -> list[NewFile]:
+    product = stages.product_of(stage)
+    load_secrets(*product.sources(job))
+    return product.makes(job, plan, folder, threads)
 
 
 @step("draw", f"draw {_OF_DAY}")
 def draw(job: Job, plan: Plan, folder: Path, new_files: list[NewFile]) -> list[NewFile]:
-    files = [*new_files, *day_files.undrawn_files(job, plan, folder)]
-    return day_files.draw_quicklooks(files) + day_files.make_geotiffs(job, files)
+    return stages.make_derived_files(job, plan, folder, new_files)
 
 
 @step("publish", f"publish {_OF_DAY}")

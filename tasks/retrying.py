@@ -1,4 +1,4 @@
-"""The one retry rule: faults that pass are tried again, with backoff and jitter, and nothing else is."""
+"""The one retry rule: transient errors are tried again, with backoff and jitter, and nothing else is."""
 
 import errno
 import time
@@ -15,23 +15,23 @@ from tbcore.errors import TransientError
 from tbcore.sources.source import LONGEST_WAIT_SECONDS
 
 DELAYS_SECONDS = [1.0, 3.0, 9.0, 27.0]
-_PASSING_ERRNOS = (errno.EIO, errno.ESTALE, errno.EAGAIN, errno.ETIMEDOUT)
+_TRANSIENT_ERRNOS = (errno.EIO, errno.ESTALE, errno.EAGAIN, errno.ETIMEDOUT)
 
 P = ParamSpec("P")
 R = TypeVar("R")
 
 
-def may_pass(error: object) -> bool:
+def _is_transient(error: object) -> bool:
     if isinstance(error, TransientError | ConnectionError | TimeoutError | MemoryError):
         return True
-    return isinstance(error, OSError) and error.errno in _PASSING_ERRNOS
+    return isinstance(error, OSError) and error.errno in _TRANSIENT_ERRNOS
 
 
 def _worth_retrying(task: Any, task_run: Any, state: Any) -> bool:
     """Also waits for as long as the server asked."""
     if wait := getattr(state.data, "retry_after", None):
         time.sleep(min(max(wait, 0), LONGEST_WAIT_SECONDS))
-    return may_pass(state.data)
+    return _is_transient(state.data)
 
 
 def step(name: str, run_name: str, retried: bool = True) -> Callable[[Callable[P, R]], Task[P, R]]:

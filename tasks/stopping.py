@@ -23,18 +23,18 @@ class Stalled(TbgridError):
 
 
 class Watch:
-    """Sees that a run's steps go on. The thread that waits for them must do nothing that can hang."""
+    """A watchdog for a run's steps. The thread that waits for them must do nothing that can hang."""
 
     def __init__(self, minutes: float, owns_process: bool) -> None:
         self._seconds, self._owns_process = 60 * minutes, owns_process
-        self.last_sign = time.monotonic()
+        self.last_heartbeat = time.monotonic()
 
     def result(self, future: Future[T], what: str) -> T:
         while True:
             self.end_process_after(self._seconds + _GRACE_S)
             if wait([future], min(self._seconds / 4, _GRACE_S / 4)).done:
                 return future.result()
-            if time.monotonic() - self.last_sign > self._seconds:
+            if time.monotonic() - self.last_heartbeat > self._seconds:
                 raise Stalled(
                     f"{what}: timed out, because no step finished in {self._seconds / 60:g} minutes; "
                     "look for a hung mount or server, or raise --timeout-minutes"
@@ -91,11 +91,11 @@ def stopping_tasks_afterwards() -> Iterator[None]:
 
 
 def stop_if_requested() -> None:
-    """Each call is also a sign of life."""
+    """Raise CancelledError if the run was stopped. Each call is also a heartbeat for the watchdog."""
     if (requested := _requested.get()) is not None and requested.is_set():
         raise CancelledError("the run was stopped")
     if (watch := _watch.get()) is not None:
-        watch.last_sign = time.monotonic()
+        watch.last_heartbeat = time.monotonic()
 
 
 def end_process_soon(seconds: float = 5) -> None:

@@ -149,8 +149,8 @@ def published_stack(dest: PathLike, sensor: str, kinds: Sequence[str], start: Da
     files = {kind: published_files(dest, sensor, kind, start, end) for kind in kinds}
     every = [file for of_kind in files.values() for file in of_kind]
     common_window(every)
-    # The newest make comes first, so that it describes the variables.
-    examples = [file.open() for of_kind in files.values() for file in _one_of_each_make(of_kind)]
+    # The newest schema comes first, so that it describes the variables.
+    examples = [file.open() for of_kind in files.values() for file in _one_of_each_schema(of_kind)]
     window, *others = set(map(_window_of, examples))
     if window is None or others:
         raise InputError(
@@ -219,8 +219,8 @@ def file_stack(path: PathLike) -> Iterator[Stack]:
         )
 
 
-def _one_of_each_make(files: list[PublishedFile]) -> list[PublishedFile]:
-    newest = {file.make: file for file in files}
+def _one_of_each_schema(files: list[PublishedFile]) -> list[PublishedFile]:
+    newest = {file.schema: file for file in files}
     return sorted(newest.values(), key=lambda file: file.day, reverse=True)
 
 

@@ -46,13 +46,13 @@ def open_destination(dest: str) -> Store:
     return store
 
 
-def day_states(selection: AuditScope) -> list[Document]:
+def day_states(scope: AuditScope) -> list[Document]:
     """A row for each day from a sensor's first tried to its last."""
-    return [row for sensor in selection.sensors() for row in _states_of(selection, sensor)]
+    return [row for sensor in scope.sensors() for row in _states_of(scope, sensor)]
 
 
-def _states_of(selection: AuditScope, sensor: str) -> Iterator[Document]:
-    store = selection.store
+def _states_of(scope: AuditScope, sensor: str) -> Iterator[Document]:
+    store = scope.store
     sizes = {entry.key: entry.size for entry in store.entries(sensor)}
     # A day that the collection links to was published, whatever has become of it.
     published = destination.days_of_items(sizes)
@@ -72,7 +72,7 @@ def _states_of(selection: AuditScope, sensor: str) -> Iterator[Document]:
         set_aside = [{"name": "item.json", "reason": reason}]
         return values | {"state": PARTIAL, "set_aside": set_aside, "damage": [f"item.json {reason}"]}
 
-    return ordered_map(row, selection.within(days_from(min(tried), max(tried)) if tried else []), _READERS)
+    return ordered_map(row, scope.within(days_from(min(tried), max(tried)) if tried else []), _READERS)
 
 
 def _recorded(record: DayRecord, sizes: dict[str, int]) -> Document:
@@ -97,7 +97,7 @@ def _recorded(record: DayRecord, sizes: dict[str, int]) -> Document:
 
 
 def shown_state(row: Document) -> str:
-    """For programs, a damaged day is one kind of partial day."""
+    """The state shown to people. In JSON, a damaged day has the state partial."""
     return DAMAGED if row["damage"] else row["state"]
 
 
@@ -130,11 +130,11 @@ def _some_days(dates: Sequence[str]) -> str:
     return dates[0] if len(dates) == 1 else f"{len(dates):,} days from {dates[0]} to {dates[-1]}"
 
 
-def verify(selection: AuditScope) -> Iterator[tuple[int, list[str]]]:
+def verify(scope: AuditScope) -> Iterator[tuple[int, list[str]]]:
     """For each day, and for each collection, how many files were read and what is wrong."""
-    store = selection.store
+    store = scope.store
     catalog, _ = read_document(store, destination.CATALOG)
-    for sensor in selection.sensors():
+    for sensor in scope.sensors():
         items, listed = destination.days_with_items(store, sensor), set[date]()
         try:
             collection = destination.read_collection(store, sensor)
@@ -143,10 +143,10 @@ def verify(selection: AuditScope) -> Iterator[tuple[int, list[str]]]:
         else:
             listed = set(collection.days if collection else ())
             key = destination.collection_key(sensor)
-            yield 0, [f"{key}: has no link to {day}" for day in selection.within(items - listed)]
+            yield 0, [f"{key}: has no link to {day}" for day in scope.within(items - listed)]
         if items and stac.catalog([sensor], catalog) != catalog:
             yield 0, [f"{destination.CATALOG}: is missing or damaged, or has no link to {sensor}"]
-        days = [(sensor, day) for day in selection.within(items | listed)]
+        days = [(sensor, day) for day in scope.within(items | listed)]
         yield from ordered_map(lambda pair: _verify_day(store, *pair), days, _READERS)
 
 

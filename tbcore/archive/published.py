@@ -44,7 +44,7 @@ class PublishedFile:
     grid: str
     box: Box | None
     simulated: bool
-    make: str = ""  # files of one make have the same variables and channels
+    schema: str = ""  # a digest; files that share it have the same variables and channels
 
     @property
     def address(self) -> str:
@@ -144,10 +144,12 @@ def _files_of(store: Store, record: DayRecord, kind: str, entries: dict[str, Ent
             continue
         where = (store.address, key, asset.sha256, entry.size, entry.revision)
         grid = (record.settings["grid"], Box(*box) if box else None)
-        file = PublishedFile(record.day, direction, *where, *grid, simulated, _make(record, kind, direction))
+        file = PublishedFile(
+            record.day, direction, *where, *grid, simulated, _schema(record, kind, direction)
+        )
         try:
             if entry.size != asset.size:  # cut short, or newer than the item
-                file = replace(file, sha256=store.sha256(key) or "", make=key)
+                file = replace(file, sha256=store.sha256(key) or "", schema=key)
                 file.ranged().variable_names()
             files.append(file)
         except InputError:
@@ -155,7 +157,7 @@ def _files_of(store: Store, record: DayRecord, kind: str, entries: dict[str, Ent
     return files
 
 
-def _make(record: DayRecord, kind: str, direction: str) -> str:
+def _schema(record: DayRecord, kind: str, direction: str) -> str:
     if kind != RETRIEVALS:
         return digest(kind, record.settings, sorted({str(granule.product) for granule in record.granules}))
     algorithms = record.summaries.get(f"{kind}_{direction}", {}).get("algorithms")

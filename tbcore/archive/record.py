@@ -1,7 +1,7 @@
 """What a day was made from and what it consists of. A published day keeps this in its item.json."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import asdict, dataclass, field, replace
 from datetime import date, datetime
 from typing import Any
@@ -11,15 +11,44 @@ from tbcore.sources.granules import Granule
 from tbcore.storage.documents import Document, digest
 
 COMPLETE, PARTIAL, MISSING = "complete", "partial", "missing"
-# The stages of a day's files. Each product of --enhance is one more.
 TEMPERATURES, RETRIEVALS, DOWNSCALED = "tb", "land", "downscaled"
 # A stage and a direction. Its files are remade only when its own recipe or an earlier stage changes.
 Part = tuple[str, str]
 NO_SOIL_MOISTURE = "no cell has soil moisture, because no surface temperature was found; see --ancillary"
 
 
-def stage_before(stage: str) -> str | None:
-    return {RETRIEVALS: TEMPERATURES, DOWNSCALED: RETRIEVALS}.get(stage)
+@dataclass(frozen=True)
+class Stage:
+    """What decides one kind of published file, besides the day's granules."""
+
+    made_from: str | None = None  # the earlier stage whose file it reads
+    depends_on: Callable[["DayRecord"], object] = lambda record: None  # a change in this remakes the files
+    is_wanted: Callable[["DayRecord"], bool] = lambda record: True
+    is_on_day_grid: bool = True
+
+
+# Each stage follows the one that it is made from. Each product of --enhance is a further, plain Stage().
+STAGES = {
+    TEMPERATURES: Stage(),
+    RETRIEVALS: Stage(
+        made_from=TEMPERATURES,
+        depends_on=lambda record: [record.settings.get("algorithm"), record.retrieval],
+    ),
+    DOWNSCALED: Stage(
+        made_from=RETRIEVALS,
+        depends_on=lambda record: record.regions,
+        is_wanted=lambda record: bool(record.regions),
+        is_on_day_grid=False,
+    ),
+}
+
+
+def stage_named(name: str) -> Stage:
+    return STAGES.get(name, Stage())
+
+
+def stage_before(name: str) -> str | None:
+    return stage_named(name).made_from
 
 
 def direction_of(file_name: str) -> str:
@@ -43,7 +72,7 @@ class Input:
         return datetime.fromisoformat(self.start).timestamp(), datetime.fromisoformat(self.end).timestamp()
 
     def directions(self, day: date, replaced: list[scans.Span] | None = None) -> set[str]:
-        """Those in which it has cells of the day, apart from the scans that are ``replaced``."""
+        """The directions in which it has cells of the day, not counting scans that are ``replaced``."""
         if not (parts := scans.parts_on(self.summary, day)):
             return set(self.summary["directions"])
         return {part["direction"] for part in parts if not scans.is_covered(part["spans"], replaced or [])}
@@ -55,14 +84,18 @@ class Input:
 
 @dataclass(frozen=True)
 class SetAside:
+    """An input that the day was made without, and why."""
+
     name: str
     reason: str
-    corrupt: bool  # if not, it is tried again by the next run
+    corrupt: bool  # if False, the next run tries the file again
     sha256: str | None = None
 
 
 @dataclass(frozen=True)
 class Asset:
+    """A published file."""
+
     name: str
     stage: str
     label: str  # its key in the item, such as land_A
@@ -77,7 +110,7 @@ class Asset:
 
     @property
     def is_data(self) -> bool:
-        """If not, it is a map or a copy, made from a file of its part."""
+        """True for a NetCDF file. Quicklooks and GeoTIFFs are derived from one."""
         return self.name.endswith(".nc")
 
 
@@ -112,7 +145,7 @@ class DayRecord:
 
     @property
     def flags(self) -> set[str]:
-        """Those that any cell's retrieval has."""
+        """The quality flags that are set in at least one cell."""
         counts = (summary.get("flags", {}) for summary in self.summaries.values())
         return {flag for flags in counts for flag, cells in flags.items() if cells}
 
@@ -124,8 +157,8 @@ class DayRecord:
 
     @property
     def parts(self) -> list[Part]:
-        """In the order in which they are made."""
-        stages = [TEMPERATURES, RETRIEVALS, *([DOWNSCALED] if self.regions else []), *self.enhanced]
+        """Each stage and direction that has granules, in the order of the item's assets."""
+        stages = [*(name for name, stage in STAGES.items() if stage.is_wanted(self)), *self.enhanced]
         return [(stage, way) for stage in stages for way in "AD" if self.work_keys(stage, way)]
 
     def work_keys(self, stage: str, direction: str) -> dict[str, str]:
@@ -135,7 +168,7 @@ class DayRecord:
             for used in self.granules
             if direction in used.directions(self.day, self.replaced_scans.get(used.sha256))
         }
-        if stage in (TEMPERATURES, RETRIEVALS, DOWNSCALED):
+        if stage in STAGES:
             return keys
         enhanced = self.enhanced.get(stage, {}).get("keys", {})
         return {sha256: enhanced[sha256] for sha256 in keys if sha256 in enhanced}
@@ -143,16 +176,15 @@ class DayRecord:
     def recipe(self, stage: str, direction: str) -> str:
         """A digest of all that decides a part's files."""
         keys = self.work_keys(stage, direction)
-        choices = {RETRIEVALS: [self.settings.get("algorithm"), self.retrieval], DOWNSCALED: self.regions}
         earlier = stage_before(stage)
         return digest(
             {key: self.replaced_scans.get(sha256) for sha256, key in keys.items()},
-            choices.get(stage),
+            stage_named(stage).depends_on(self),
             earlier and self.recipe(earlier, direction),
         )
 
     def with_assets(self, assets: Iterable[Asset], summaries: dict[str, Document]) -> "DayRecord":
-        """With these as well as its own."""
+        """A copy of the record with these assets and summaries added."""
         parts = self.parts
         ordered = sorted([*self.assets, *assets], key=lambda asset: parts.index(asset.part))
         return replace(self, assets=tuple(ordered), summaries=self.summaries | summaries)

@@ -12,21 +12,21 @@ from tbcore.swath import Swath
 Span = list[float]  # first and last time, in UTC seconds since 1970
 
 _LONGEST_GAP_S = 10.0  # within a span: a few flagged scans do not end it
-_REACH_STEPS = 0.75  # beyond a granule's outer scans, so that neighbouring granules meet
-_SLIVER_S = 2.0  # about one scan; two products' clocks may differ by as much
+_MARGIN_STEPS = 0.75  # beyond a granule's outer scans, so that neighbouring granules meet
+_TOLERANCE_S = 2.0  # about one scan; two products' clocks may differ by as much
 
 
 def observed(swath: Swath) -> Document:
     """The spans of the scans that have any temperature, and their share of all scans."""
     spans, share = [], 0.0
     for beam in swath.beams:
-        valued = (np.isfinite(beam.tb).any(axis=0) & np.isfinite(beam.lat)).any(axis=1)
+        has_values = (np.isfinite(beam.tb).any(axis=0) & np.isfinite(beam.lat)).any(axis=1)
         first, last = (edge.reduce(beam.time, axis=1) for edge in (np.fmin, np.fmax))
-        step = _usual_step(np.unique(first[np.isfinite(first)]))
-        reach = _REACH_STEPS * step
-        runs = _runs(np.concatenate([first[valued], last[valued]]), step)
-        spans += [[start - reach, end + reach] for start, end in runs]
-        share = max(share, valued.mean() if valued.size else 0.0)
+        step = _median_step(np.unique(first[np.isfinite(first)]))
+        margin = _MARGIN_STEPS * step
+        runs = _runs(np.concatenate([first[has_values], last[has_values]]), step)
+        spans += [[start - margin, end + margin] for start, end in runs]
+        share = max(share, has_values.mean() if has_values.size else 0.0)
     return {"scans": joined(spans), "valid_share": round(float(share), 3)}
 
 
@@ -38,7 +38,7 @@ def parts_of(granule: GriddedGranule) -> list[Document]:
         for number in np.unique(times // 86400):
             of_day = times[times // 86400 == number]
             day = np.datetime64(int(number), "D")
-            spans = joined(_runs(of_day, _usual_step(np.unique(of_day))))
+            spans = joined(_runs(of_day, _median_step(np.unique(of_day))))
             parts.append({"day": str(day), "direction": direction, "cells": len(of_day), "spans": spans})
     return parts
 
@@ -70,9 +70,9 @@ def shared(spans: Iterable[Span], cover: list[Span]) -> list[Span]:
 
 
 def is_covered(spans: Iterable[Span], cover: list[Span]) -> bool:
-    """All but a sliver of each. ``cover`` is joined."""
+    """Whether ``cover``, which must be joined, holds every span to within about one scan."""
     return all(
-        (common := shared([span], cover)) and duration([span]) - duration(common) <= _SLIVER_S
+        (common := shared([span], cover)) and duration([span]) - duration(common) <= _TOLERANCE_S
         for span in spans
     )
 
@@ -85,7 +85,7 @@ def within(times: np.ndarray, spans: Iterable[Span]) -> np.ndarray:
     return inside
 
 
-def _usual_step(times: np.ndarray) -> float:
+def _median_step(times: np.ndarray) -> float:
     return float(np.median(np.diff(times))) if len(times) > 1 else 0.0
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from datetime import UTC, date, datetime
 from pathlib import PurePosixPath
 
-from tbcore.archive.record import DOWNSCALED, Asset, DayRecord
+from tbcore.archive.record import Asset, DayRecord, stage_named
 from tbcore.geometry.box import Box
 from tbcore.geometry.extent import covered_box
 from tbcore.geometry.grids import Window
@@ -143,14 +143,14 @@ def _asset(asset: Asset, window: Window) -> Document:
         "file:checksum": _SHA256_MULTIHASH + asset.sha256,
         "file:size": asset.size,
         "tbgrid:stage": asset.stage,
-        # A map is not georeferenced, and a region's file describes a grid of its own.
-        **(grid if role == "data" and asset.stage != DOWNSCALED else {}),
+        # A quicklook is not georeferenced, and a region's file describes a grid of its own.
+        **(grid if role == "data" and stage_named(asset.stage).is_on_day_grid else {}),
         **(_bands(asset) if asset.bands else {}),
     }
 
 
 def _bands(asset: Asset) -> Document:
-    """Both as STAC 1.1 has them and as the raster extension does, which more readers know."""
+    """The bands in STAC 1.1's form, and in the raster extension's, which more readers know."""
     stored = [
         {"data_type": "float32", "nodata": "nan", **({"unit": unit} if unit else {})}
         for _, unit in asset.bands

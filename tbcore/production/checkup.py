@@ -36,7 +36,7 @@ _MOST_FILES_OPENED = 20  # in search of a granule among files with no agency's n
 class Finding:
     step: str
     verdict: str
-    text: str  # what was found, or else the fault and its cure
+    text: str  # what was found, or else the fault and how to fix it
 
 
 def check_setup(
@@ -47,7 +47,7 @@ def check_setup(
     box: Box | None = None,
     ancillary: str | None = None,
 ) -> Iterator[Finding]:
-    """Each finding as soon as it is made. The addresses are absolute."""
+    """Yields each finding as soon as it is made. The addresses must be absolute."""
     granules = _SourceTrial(source, day, box)
     with one_run():
         yield (account := _attempt("credentials", lambda: describe_account(source)))
@@ -131,7 +131,7 @@ class _SourceTrial:
         return (self.day, self.day) if self.day else (today() - timedelta(days=RECENT_DAYS), today())
 
     def _files(self) -> list[RemoteFile]:
-        """A folder is an archive as often as a feed, so with no day named all its days count."""
+        """A folder may hold only old data, so all its days are searched if no day is named."""
         first, last = self._days() if self.day or self.is_catalogue else (FIRST_DAY, LAST_DAY)
         files = open_source(self.address).find(first, last, self.box)
         return [
@@ -155,7 +155,7 @@ class _SourceTrial:
         return f"{self.address} has no {wanted}{self._period()}{instead}; check {suspects}{dates}"
 
     def _read(self, file: RemoteFile) -> Swath:
-        """Never from the cache, whose copy would say nothing of today's credentials."""
+        """Bypasses the cache, because a cached copy would not test the credentials."""
         with scratch() as folder:
             is_local = scheme_of(self.address) is None
             path = Path(file.location) if is_local else download(open_source(self.address), file, folder)

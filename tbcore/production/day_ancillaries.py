@@ -1,4 +1,4 @@
-"""A run's ancillary files by day. One that cannot be had makes its day partial, and holds nothing back."""
+"""A run's ancillary files by day. If one cannot be fetched, its day is published as partial."""
 
 from collections import Counter
 from datetime import date
@@ -10,7 +10,7 @@ from tbcore.sources.file_index import FileDescription
 from tbcore.sources.granules import Granule
 from tbcore.sources.source import RemoteFile
 
-_TRIES = 3  # of a fault that may pass; the caller's retries space them out
+_TRIES = 3  # for a transient error; the caller's retries supply the waits between them
 
 
 class DayAncillaries:
@@ -39,7 +39,7 @@ class DayAncillaries:
             self._search.index.save()
 
     def _try_search(self) -> TbgridError | None:
-        """The error, if another try is worth while."""
+        """Search the source. Returns the error if the search failed and should be retried."""
         job = self._job
         try:
             if job.ancillary:

@@ -3,7 +3,7 @@
 import json
 import math
 import shutil
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -13,18 +13,19 @@ import numpy as np
 from tbcore.api.ancillary_search import local_ancillary
 from tbcore.api.retrieval import retrieve_file
 from tbcore.archive import destination, scans
-from tbcore.archive.record import DOWNSCALED, RETRIEVALS, TEMPERATURES, Asset, DayRecord
+from tbcore.archive.record import DOWNSCALED, RETRIEVALS, TEMPERATURES, Asset, DayRecord, direction_of
 from tbcore.errors import InputError, TbgridError, TransientError
 from tbcore.files import PathLike, sha256_of
+from tbcore.geometry.grids import Window
 from tbcore.gridding.composite import composite
 from tbcore.gridding.result import GriddedGranule
 from tbcore.netcdf.reading import open_product
 from tbcore.production import work
 from tbcore.production.holdings import UNREADABLE, published_granules
 from tbcore.production.job import Job
-from tbcore.production.planning import Plan
+from tbcore.production.plan import Plan
 from tbcore.products.day_file import SomeCells
-from tbcore.products.geotiff import write_retrieval_geotiffs
+from tbcore.products.geotiff import Band
 from tbcore.products.gridded import write_gridded
 from tbcore.products.map_quicklook import draw_quicklook
 from tbcore.sources.cache import scratch
@@ -32,7 +33,9 @@ from tbcore.sources.source import RemoteFile
 from tbcore.storage.documents import Document, encode
 from tbcore.swath import DIRECTION_NAMES
 
-_RETRIEVED = ("soil_moisture", "plant_water_content", "snow_water_equivalent")
+DEFAULT_MAP = None  # in place of a variable's name: the one that `tbgrid plot` would choose
+# Writes GeoTIFFs beside a NetCDF file, and returns the bands of each.
+GeotiffWriter = Callable[[Path, Window], dict[Path, list[Band]]]
 
 
 @dataclass(frozen=True)
@@ -52,7 +55,7 @@ class AncillaryGone(TbgridError):
 
 
 def make_temperatures(job: Job, plan: Plan, folder: Path, threads: int) -> list[NewFile]:
-    """The main product's, and those of each enhancement."""
+    """The gridded files of the main product and of each enhanced one."""
     made = (
         _make_temperatures(product, plan, direction, folder, threads)
         for product in job.products
@@ -64,7 +67,7 @@ def make_temperatures(job: Job, plan: Plan, folder: Path, threads: int) -> list[
 def _make_temperatures(job: Job, plan: Plan, direction: str, folder: Path, threads: int) -> NewFile | None:
     record, path = plan.record, folder / job.file_name(plan.record.day, direction)
     with _gridded(job, plan, direction, threads) as granules:
-        granules = [_without(each, record.replaced_scans.get(each.sha256, [])) for each in granules]
+        granules = [_without_scans(each, record.replaced_scans.get(each.sha256, [])) for each in granules]
         if (day := composite(granules, job.local_settings(), record.day, direction)) is None:
             return None
         write_gridded(day, path, threads)
@@ -77,7 +80,7 @@ def _make_temperatures(job: Job, plan: Plan, direction: str, folder: Path, threa
 
 @contextmanager
 def _gridded(job: Job, plan: Plan, direction: str, threads: int) -> Iterator[list[GriddedGranule]]:
-    """From their work files, and from the published file for those that were pruned."""
+    """The gridded granules, from their work files or, if those were pruned, from the published file."""
     keys, day = set(plan.record.work_keys(job.stage, direction).values()), plan.record.day
     name, pruned = job.file_name(day, direction), keys & plan.pruned
     with (
@@ -94,8 +97,8 @@ def _gridded(job: Job, plan: Plan, direction: str, threads: int) -> Iterator[lis
         yield granules
 
 
-def _without(granule: GriddedGranule, spans: list[scans.Span]) -> GriddedGranule:
-    """Without the cells that it saw at these times."""
+def _without_scans(granule: GriddedGranule, spans: list[scans.Span]) -> GriddedGranule:
+    """The granule without the cells that it observed in these spans of time."""
     if not spans:
         return granule
     passes = []
@@ -107,12 +110,12 @@ def _without(granule: GriddedGranule, spans: list[scans.Span]) -> GriddedGranule
     return replace(granule, passes=tuple(passes))
 
 
-def make_retrievals(job: Job, plan: Plan, folder: Path) -> list[NewFile]:
+def make_retrievals(job: Job, plan: Plan, folder: Path, threads: int) -> list[NewFile]:
     ancillaries = [_ancillary(job, granule.file) for granule in plan.ancillaries if granule.file]
     borrowed = [job.store.local(key, folder) for key in plan.record.borrowed]
     new_files = []
     for direction in plan.directions(RETRIEVALS):
-        if (temperatures := _earlier_file(job, plan, TEMPERATURES, direction, folder)) is None:
+        if (temperatures := earlier_file(job, plan, TEMPERATURES, direction, folder)) is None:
             continue
         path = folder / job.file_name(plan.record.day, direction, RETRIEVALS)
         summary = retrieve_file(
@@ -133,10 +136,10 @@ def _ancillary(job: Job, file: RemoteFile) -> PathLike:
         raise AncillaryGone(file, str(error)) from None
 
 
-def make_regions(job: Job, plan: Plan, folder: Path) -> list[NewFile]:
+def make_regions(job: Job, plan: Plan, folder: Path, threads: int) -> list[NewFile]:
     day, new_files = plan.record.day, []
     for direction in plan.directions(DOWNSCALED):
-        land = _earlier_file(job, plan, RETRIEVALS, direction, folder)
+        land = earlier_file(job, plan, RETRIEVALS, direction, folder)
         for region in job.regions:
             kind = f"{DOWNSCALED}_{region.name}"
             path = folder / destination.product_name(job.sensor, kind, None, day, direction)
@@ -146,7 +149,7 @@ def make_regions(job: Job, plan: Plan, folder: Path) -> list[NewFile]:
     return new_files
 
 
-def _earlier_file(job: Job, plan: Plan, stage: str, direction: str, folder: Path) -> Path | None:
+def earlier_file(job: Job, plan: Plan, stage: str, direction: str, folder: Path) -> Path | None:
     """An earlier stage's file: the published one if that stays, else the one just made, if any."""
     name = job.file_name(plan.record.day, direction, stage)
     if any(asset.name == name for asset in plan.record.assets):
@@ -159,42 +162,39 @@ def _published(job: Job, plan: Plan, name: str, folder: Path) -> Path:
 
 
 def undrawn_files(job: Job, plan: Plan, folder: Path) -> list[NewFile]:
-    """Copies of the published files whose maps are lost, so that those are drawn beside the copies."""
+    """Local copies of the published files whose quicklooks or GeoTIFFs must be remade."""
     for asset in plan.undrawn:
         if (path := _published(job, plan, asset.name, folder)).parent != folder:
             shutil.copyfile(path, folder / asset.name)
     return [NewFile(folder / asset.name, asset.stage, asset.label, asset.title) for asset in plan.undrawn]
 
 
-def draw_quicklooks(new_files: Sequence[NewFile]) -> list[NewFile]:
+def draw_quicklooks(file: NewFile, variables: Sequence[str | None]) -> list[NewFile]:
     pictures = []
-    for new_file in new_files:
-        for variable in _worth_drawing(new_file):
-            suffix = f"_{variable}" if variable else ""
-            path = new_file.path.with_name(f"{new_file.path.stem}{suffix}.png")
-            draw_quicklook(new_file.path, path, variable)
-            title = f"{new_file.title}: map" + (f" of {variable.replace('_', ' ')}" if variable else "")
-            pictures.append(NewFile(path, new_file.stage, f"{new_file.label}{suffix}_map", title))
+    for variable in _worth_drawing(file.path, variables):
+        suffix = f"_{variable}" if variable else ""
+        path = file.path.with_name(f"{file.path.stem}{suffix}.png")
+        draw_quicklook(file.path, path, variable)
+        title = f"{file.title}: map" + (f" of {variable.replace('_', ' ')}" if variable else "")
+        pictures.append(NewFile(path, file.stage, f"{file.label}{suffix}_map", title))
     return pictures
 
 
-def make_geotiffs(job: Job, new_files: Sequence[NewFile]) -> list[NewFile]:
-    geotiffs = []
-    for land in (new_file for new_file in new_files if new_file.stage == RETRIEVALS):
-        direction = land.label[-1]
-        for path, bands in write_retrieval_geotiffs(land.path, job.settings.window).items():
-            title = f"{land.title}: {bands[0].attributes['long_name']}"
-            described = tuple((band.name, band.attributes.get("units", "")) for band in bands)
-            geotiffs.append(NewFile(path, RETRIEVALS, f"{bands[0].name}_{direction}", title, bands=described))
+def _worth_drawing(path: Path, variables: Sequence[str | None]) -> list[str | None]:
+    """Leaves out the named variables that are absent or nowhere above zero."""
+    if not any(variables):
+        return list(variables)
+    with open_product(path) as product:
+        return [name for name in variables if not name or (name in product and (product[name] > 0).any())]
+
+
+def make_geotiffs(file: NewFile, write: GeotiffWriter, window: Window) -> list[NewFile]:
+    geotiffs, direction = [], direction_of(file.path.name)
+    for path, bands in write(file.path, window).items():
+        title = f"{file.title}: {bands[0].attributes['long_name']}"
+        described = tuple((band.name, band.attributes.get("units", "")) for band in bands)
+        geotiffs.append(NewFile(path, file.stage, f"{bands[0].name}_{direction}", title, bands=described))
     return geotiffs
-
-
-def _worth_drawing(new_file: NewFile) -> list[str | None]:
-    """The retrieved variables that are anywhere above zero; for other files, the default map."""
-    if new_file.stage != RETRIEVALS:
-        return [None]
-    with open_product(new_file.path) as product:
-        return [name for name in _RETRIEVED if name in product and (product[name] > 0).any()]
 
 
 def completed(record: DayRecord, new_files: Sequence[NewFile]) -> DayRecord:

@@ -1,4 +1,4 @@
-"""One day's way through a run: whether it needs another round, and what came of each step.
+"""One day's progress in a run: whether it needs another round, and the result of each step.
 
 It calls no step itself, so a flow and a plain loop drive it alike.
 """
@@ -15,13 +15,13 @@ from tbcore.errors import InputError, TbgridError
 from tbcore.production import departures
 from tbcore.production.day_files import AncillaryGone
 from tbcore.production.inventory import Inventory
-from tbcore.production.planning import Plan
+from tbcore.production.plan import Plan
 from tbcore.production.report import FAILED, DayReport, report_of
 from tbcore.production.work import Outcome, finished_keys
 from tbcore.sources.granules import Granule
 from tbcore.storage.store import Conflict
 
-# Each round ends in new knowledge: a checksum, a fault, or another run's item.
+# A day is planned again after each new checksum, fault, or item published by another run.
 _MOST_ROUNDS = 20
 # Two runs that collide wait for a random time of up to this for each round so far.
 _BACKOFF_SECONDS = 0.5
@@ -41,7 +41,7 @@ class DayWork:
         return self._published is not None
 
     def needs(self, plan: Plan) -> bool:
-        """Whether this plan, the newest, leaves anything to do."""
+        """Record the day's latest plan, and say whether it leaves anything to do."""
         self._plans.append(plan)
         if len(self._plans) > _MOST_ROUNDS + len(self._inventory.job.enhance):
             raise TbgridError("other runs kept changing the day; the next run will mend it")
@@ -90,7 +90,7 @@ class DayWork:
         return report_of(job, self._published or last.record, first.previous, changed, self._gridded, removed)
 
     def finished_keys(self) -> set[str]:
-        """Of the work files that no other day of the run needs."""
+        """The keys of the work files that no other day of the run needs."""
         if self._failure is not None:
             return set()
         return finished_keys(self._plans[-1].record, self._inventory.first)

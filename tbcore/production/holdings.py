@@ -1,4 +1,4 @@
-"""What a published day holds: by its item, and by its files wherever the item does not vouch for them."""
+"""What a published day holds, read from its item, or from any file that does not match the item."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -28,11 +28,11 @@ class Holdings:
     revisions: Mapping[str, str]  # of the other files in the day's folder, by name
     intact: frozenset[str]  # the record's assets that match their checksums
     granules: tuple[Input, ...]  # whose observations are published; those of a newer file come first
-    keys: Mapping[Part, frozenset[str]]  # the gridded results whose cells each file can give back
+    keys: Mapping[Part, frozenset[str]]  # the work keys whose cells can be read back from each file
 
 
 def read_holdings(job: Job, day: date, checksum: Callable[[str, str], str | None]) -> Holdings:
-    """``checksum`` gives that of a key at a revision."""
+    """``checksum(key, revision)`` returns the SHA-256 of a stored file."""
     # Listed first: publishing then refuses to replace any file that has changed since.
     revisions = destination.own_files(job.store, job.sensor, day)
     record, version = destination.read_day(job.store, job.sensor, day)
@@ -57,7 +57,7 @@ def read_holdings(job: Job, day: date, checksum: Callable[[str, str], str | None
 
 
 def with_scans(job: Job, holdings: Holdings) -> Holdings:
-    """An item may not say which scans its granules gave. Its files do."""
+    """Add the granules' scan times from the published files, if the item does not list them."""
     found: list[Input] = []
     if any("parts" not in granule.summary for granule in holdings.granules):
         for name, stage in _temperature_files(job, holdings.day, holdings.record, holdings.revisions).items():

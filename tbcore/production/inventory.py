@@ -1,4 +1,4 @@
-"""One run's view of its source: what is on offer for each day, and what came of the granules it has tried."""
+"""One run's view of its source: each day's granules, and the outcome of those that it has tried."""
 
 from collections import defaultdict
 from dataclasses import replace
@@ -12,7 +12,8 @@ from tbcore.files import sha256_of
 from tbcore.production.day_ancillaries import DayAncillaries
 from tbcore.production.holdings import Holdings, read_holdings
 from tbcore.production.job import Job
-from tbcore.production.planning import Plan, check_settings, plan_day
+from tbcore.production.plan import Plan
+from tbcore.production.planning import check_settings, plan_day
 from tbcore.production.recognition import recognise
 from tbcore.production.work import Outcome
 from tbcore.sources.file_index import FileIndex
@@ -87,7 +88,7 @@ class Inventory:
         self.ancillaries.save()
 
     def _as_known(self, granule: Granule, holdings: Holdings) -> Granule:
-        """With its checksum and its fault, as far as this run or the published day can tell them."""
+        """The granule with its checksum and fault, if this run or the published day knows them."""
         if granule.fault is not None or (file := granule.file) is None:
             return granule
         sha256 = (self._index.recall(file) or {}).get("sha256")

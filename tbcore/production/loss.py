@@ -13,7 +13,7 @@ from tbcore.production.report import listed
 from tbcore.sources.granules import are_releases
 from tbcore.storage.documents import Document
 
-# A release may flag more than the one before it. With less than these shares of it, it is cut short.
+# A release may flag more than the one before it. Below these shares of the older, it is truncated.
 _LEAST_DURATION = 0.8
 _LEAST_CELLS = 0.6
 _DURATION_TOLERANCE_S = 3.0  # two scans: a better geolocation moves the edge of a small box by as much
@@ -37,7 +37,7 @@ def can_replace(new: Document, old: Document, day: date) -> bool:
 def lost(held: Sequence[Input], record: DayRecord) -> list[Input]:
     """The granules of the published day whose observations the new record lacks."""
     staying = {new.sha256 for new in record.granules}
-    return [old for old in held if old.sha256 not in staying and not _is_succeeded(old, record)]
+    return [old for old in held if old.sha256 not in staying and not _is_superseded(old, record)]
 
 
 def refuse_loss(held: Sequence[Input], record: DayRecord) -> None:
@@ -48,8 +48,8 @@ def refuse_loss(held: Sequence[Input], record: DayRecord) -> None:
         )
 
 
-def _is_succeeded(old: Input, record: DayRecord) -> bool:
-    """By another release of it, or scan for scan by a better product."""
+def _is_superseded(old: Input, record: DayRecord) -> bool:
+    """Whether another release replaces the granule, or a better product has all its scans."""
     if "parts" not in old.summary:
         return False  # nothing is known of its scans
     granule, cover = old.as_granule(), []

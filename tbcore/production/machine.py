@@ -12,7 +12,7 @@ from tbcore.sources.cache import cache_folder
 BYTES_PER_GRANULE = 4e9  # allows for fine grids and the costlier methods
 # Control groups of version 2 and 1, as a container sees its own.
 _MEMORY_LIMIT_FILES = (Path("/sys/fs/cgroup/memory.max"), Path("/sys/fs/cgroup/memory/memory.limit_in_bytes"))
-_LONGEST_WAIT_S = 600  # after which the runs that hold the slots are taken to hang
+_LONGEST_WAIT_S = 600  # after this, the runs that hold the slots are assumed to have hung
 _RETRY_S = 0.05
 
 
@@ -41,7 +41,7 @@ def slot(slots: int | None, while_waiting: Callable[[], None]) -> Iterator[None]
 
     with ExitStack() as held:
         if slots is not None:
-            # Whoever has the turn gets the next slot, so a backfill cannot starve a poll.
+            # Runs queue on one lock for the next slot, so a backfill cannot starve a poll.
             with ExitStack() as turn:
                 take(["turn"], turn)
                 take([str(number) for number in range(slots)], held)

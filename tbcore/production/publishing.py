@@ -9,7 +9,8 @@ from tbcore.archive import destination, stac
 from tbcore.archive.record import DayRecord
 from tbcore.production import loss
 from tbcore.production.job import Job
-from tbcore.production.planning import Plan, check_settings
+from tbcore.production.plan import Plan
+from tbcore.production.planning import check_settings
 from tbcore.storage.documents import Document, encode, read_document, write_document
 from tbcore.storage.store import Conflict
 
@@ -41,7 +42,7 @@ def publish(job: Job, plan: Plan, record: DayRecord, files: Sequence[Path]) -> N
             for path in files:
                 if path.name not in changed:
                     store.upload_over(f"{folder}/{path.name}", path, present.get(path.name))
-            # Before strays go, a new item makes the run lose that may be uploading them.
+            # Replace the item before deleting strays, so that a run still uploading them gets a Conflict.
             if files or strays or record != plan.previous:
                 store.replace(item_key, encode(stac.item(record, job.settings.window)), held.version)
             store.delete(destination.empty_day_key(sensor, day))

@@ -109,7 +109,7 @@ def _dated_files(address: str) -> dict[date, str]:
 
 
 def _checksum(path: Path) -> str:
-    return _of_revision(sha256_of, check_input(path), entry_of(path, "").revision)
+    return _read_cached(sha256_of, check_input(path), entry_of(path, "").revision)
 
 
 def _rows_digest(path: Path, day: date) -> str:
@@ -117,10 +117,10 @@ def _rows_digest(path: Path, day: date) -> str:
     from tbcore.fieldscale.downscaling.by_day import rows_of_day
     from tbcore.fieldscale.downscaling.inputs import read_training
 
-    points, _ = rows_of_day(_of_revision(read_training, check_input(path), entry_of(path, "").revision), day)
+    points, _ = rows_of_day(_read_cached(read_training, check_input(path), entry_of(path, "").revision), day)
     return digest([column.tolist() for column in (points.lat, points.lon, *points.values.values())])
 
 
 @lru_cache(maxsize=32)
-def _of_revision(read: Callable[[Path], Any], path: Path, revision: str) -> Any:
+def _read_cached(read: Callable[[Path], Any], path: Path, revision: str) -> Any:
     return read(path)

@@ -57,7 +57,11 @@ def report_of(
     removed: Sequence[str] = (),
 ) -> DayReport:
     known = before.set_aside if before and not job.reprocess else ()
-    new = [entry for entry in record.set_aside if not entry.corrupt or _mark(entry) not in map(_mark, known)]
+    new = [
+        entry
+        for entry in record.set_aside
+        if not entry.corrupt or _identity(entry) not in map(_identity, known)
+    ]
     notices = [f"removed {name}" for name in removed]
     notices += [
         f"{name} holds nothing but fill" for name in record.empty if not (before and name in before.empty)
@@ -82,7 +86,7 @@ def report_of(
     )
 
 
-def _mark(entry: SetAside) -> tuple[str, str | None, str]:
+def _identity(entry: SetAside) -> tuple[str, str | None, str]:
     return entry.name, entry.sha256, entry.reason
 
 

@@ -24,7 +24,7 @@ class Selection:
     replaced_scans: dict[str, list[scans.Span]] = field(default_factory=dict)
     set_aside: list[SetAside] = field(default_factory=list)
     empty: set[str] = field(default_factory=set)
-    unknown: list[Granule] = field(default_factory=list)  # the rest is provisional until these are gridded
+    unknown: list[Granule] = field(default_factory=list)  # not yet gridded; the rest is provisional till then
 
 
 def select_granules(job: Job, offered: Sequence[Granule], holdings: Holdings) -> Selection:
@@ -39,14 +39,14 @@ def select_granules(job: Job, offered: Sequence[Granule], holdings: Holdings) ->
 
 
 def are_contested(granules: Sequence[Granule]) -> bool:
-    """Whether any may have to give way to another."""
+    """Whether the granules include two products or two releases, so that one may replace another."""
     return len({granule.rank for granule in granules if granule.product}) > 1 or any(
         len({granule.sha256 for granule in releases}) > 1 for releases in releases_of(granules)
     )
 
 
 class _Chooser:
-    """Takes the granules from the best product to the least."""
+    """Considers the granules in order of rank, the best product first."""
 
     def __init__(self, job: Job, holdings: Holdings, candidates: list[Granule]) -> None:
         self._job, self._day, self._holdings, self.candidates = job, holdings.day, holdings, candidates
@@ -91,7 +91,7 @@ class _Chooser:
                 self._faulty.append(replace(granule, fault="holds nothing but fill", corrupt=True))
             else:
                 selection.empty.add(granule.name)
-        selection.set_aside = [set_aside(bad) for bad in self._faulty if not self._is_made_good(bad)]
+        selection.set_aside = [set_aside(bad) for bad in self._faulty if not self._has_substitute(bad)]
         if (previous := self._holdings.record) and not self._job.reprocess:
             present = [*offered, *selection.granules.values()]
             selection.set_aside += _still_lacking(previous.set_aside, present)
@@ -104,7 +104,7 @@ class _Chooser:
         if self._day.isoformat() not in result.summary["days"]:
             return
         selection = self._selection
-        cover = _cover(
+        cover = _scans_of_better_products(
             granule, ((selection.granules[used.sha256], used.summary) for used in selection.inputs)
         )
         own = scans.spans_of(scans.parts_on(result.summary, self._day))
@@ -142,10 +142,10 @@ class _Chooser:
             return False
         midnight = datetime.combine(self._day, datetime.min.time(), UTC).timestamp()
         span = [max(granule.start.timestamp(), midnight), min(granule.end.timestamp(), midnight + 86400)]
-        return scans.is_covered([span], _cover(granule, self._gridded))
+        return scans.is_covered([span], _scans_of_better_products(granule, self._gridded))
 
-    def _is_made_good(self, faulty: Granule) -> bool:
-        """By a better product, or by another provider's sound copy of the same file."""
+    def _has_substitute(self, faulty: Granule) -> bool:
+        """Whether a better product, or another provider's intact copy, replaces a faulty granule."""
         return any(
             (other.outranks(faulty) and are_rivals(other, faulty))
             or (faulty.named is not None and other.name == faulty.name and other.file is not None)
@@ -154,7 +154,9 @@ class _Chooser:
         )
 
 
-def _cover(granule: Granule, others: Iterable[tuple[Granule, Document]]) -> list[scans.Span]:
+def _scans_of_better_products(
+    granule: Granule, others: Iterable[tuple[Granule, Document]]
+) -> list[scans.Span]:
     better = (summary for other, summary in others if other.outranks(granule))
     return scans.joined(span for summary in better for span in summary.get("scans", ()))
 
@@ -182,7 +184,7 @@ def _still_lacking(entries: Sequence[SetAside], present: Sequence[Granule]) -> l
 
 
 def _is_present(name: str, granules: Sequence[Granule]) -> bool:
-    """Under its name, or as another release or product of its scans."""
+    """Whether the granule is among these, by name or as another release or product of its scans."""
     named = parse_name(name)
     wanted = named and Granule(name, named.product, named.start, named.end)
     return any(other.name == name or (wanted and are_rivals(wanted, other)) for other in granules)

@@ -35,7 +35,7 @@ class Outcome:
     sha256: str | None = None
     fault: str | None = None
     corrupt: bool = False
-    gridded: bool = False  # not if its result was already kept
+    gridded: bool = False  # False if its work file existed already
     observed: Document = field(default_factory=dict)  # what the swath holds, for the note of its result
 
 
@@ -89,7 +89,7 @@ def _is_kept(job: Job, key: str) -> bool:
 
 
 def key_of(granule: GriddedGranule) -> str:
-    """Of a result whose settings include the gridding's version, as those of a published file do."""
+    """The work key of a result read from a published file, whose settings include the version."""
     described = dict(granule.settings)
     version = described.pop("algorithm_version")
     return digest(granule.sha256, described, version)
@@ -133,7 +133,7 @@ def opened(job: Job, keys: Sequence[str], folder: Path) -> Iterator[list[Gridded
 
 
 def _with_version(granule: GriddedGranule, key: str) -> GriddedGranule:
-    """Only its key says which version of the gridding made a result."""
+    """Add the gridding's version to the settings. A work file records it only in its key."""
     versions = range(1, settings.ALGORITHM_VERSION + 1)
     version = next((v for v in versions if digest(granule.sha256, granule.settings, v) == key), versions[-1])
     return replace(granule, settings={**granule.settings, "algorithm_version": version})
@@ -142,7 +142,7 @@ def _with_version(granule: GriddedGranule, key: str) -> GriddedGranule:
 def prune(job: Job, only: Collection[str] | None = None) -> None:
     """Delete the values written over ``keep_work_days`` ago. The notes stay, so the days stay current.
 
-    A backfill names the keys of its own finished days. With the least setting those go at once.
+    A backfill names the keys of its own finished days. If ``keep_work_days`` is 1, they go at once.
     """
     kept_days = 0 if only is not None and job.keep_work_days == 1 else job.keep_work_days
     for entry in list(job.store.entries(f"{WORK}/gridded/{job.sensor}")):

@@ -54,6 +54,7 @@ def plain_day(source, folder, workers, gridding_seconds):
     from tbcore.gridding.composite import composite
     from tbcore.gridding.settings import GridSettings
     from tbcore.production.day_files import NewFile, draw_quicklooks
+    from tbcore.production.stages import product_of
     from tbcore.products.geotiff import write_retrieval_geotiffs
     from tbcore.products.gridded import write_gridded
     from tbcore.products.work_file import read_work_file
@@ -69,7 +70,8 @@ def plain_day(source, folder, workers, gridding_seconds):
             tb, land = folder / f"tb_{direction}.nc", folder / f"land_{direction}.nc"
             write_gridded(day, tb, workers)
             retrieved = [NewFile(land, "land", "", "")] if retrieve_file(tb, land) else []
-            draw_quicklooks([NewFile(tb, "tb", "", ""), *retrieved])
+            for file in [NewFile(tb, "tb", "", ""), *retrieved]:
+                draw_quicklooks(file, product_of(file.stage).quicklooks)
             if retrieved:
                 write_retrieval_geotiffs(land, settings.window)
 

@@ -1,6 +1,13 @@
-"""Runs the production's steps in a plain loop, which is far quicker than a flow, on tiny granules."""
+"""Production without a Prefect server, on tiny granules.
+
+``run`` calls tbcore's steps in a plain loop. ``bypass_prefect`` lets the commands and flows run as they are.
+"""
 
 import io
+import logging
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
+from contextvars import copy_context
 from datetime import date, datetime
 from functools import cache, partial
 from pathlib import Path
@@ -10,8 +17,9 @@ import h5py
 import numpy as np
 import xarray as xr
 
+from tbcore.archive.record import RETRIEVALS
 from tbcore.gridding.pipeline import grid_swath
-from tbcore.production import day_files, publishing, work
+from tbcore.production import day_files, publishing, stages, work
 from tbcore.production.day_work import DayWork
 from tbcore.production.inventory import Inventory
 from tbcore.production.job import Job
@@ -54,13 +62,53 @@ def _grid(job, granule):
 
 def _make_day(job, plan, draw):
     with scratch() as folder:
-        files = day_files.make_temperatures(job, plan, folder, 1)
-        files += day_files.make_retrievals(job, plan, folder) if draw else []
-        files += day_files.make_regions(job, plan, folder)
-        files += day_files.draw_quicklooks(files + day_files.undrawn_files(job, plan, folder)) if draw else []
+        products = [each for each in stages.stale_products(plan) if draw or each.stage != RETRIEVALS]
+        files = [file for product in products for file in product.makes(job, plan, folder, 1)]
+        files += stages.make_derived_files(job, plan, folder, files) if draw else []
         record = day_files.completed(plan.record, files)
         publishing.publish(job, plan, record, [file.path for file in files])
     return record
+
+
+class _PlainTaskRunner(ThreadPoolExecutor):
+    def __class_getitem__(cls, result_type):
+        return cls
+
+    def submit(self, task, parameters):
+        return super().submit(copy_context().run, task, **parameters)
+
+
+def bypass_prefect(monkeypatch):
+    """Flows and tasks become plain calls, with no retries. Events, artifacts and logs are dropped."""
+    from prefect import Flow, Task
+
+    def call(self, *arguments, **keywords):
+        return self.fn(*arguments, **keywords)
+
+    def nothing(*arguments, **keywords):
+        return None
+
+    for kind in (Flow, Task):
+        monkeypatch.setattr(kind, "__call__", call)
+    for name in (
+        "flows.mission.crash_lost_runs",
+        "flows.mission.has_ui",
+        "tasks.monitoring.create_markdown_artifact",
+        "tasks.monitoring.create_progress_artifact",
+        "tasks.monitoring.emit_event",
+        "tasks.monitoring.rename_run",
+        "tasks.secrets._text_of_block",
+    ):
+        monkeypatch.setattr(name, nothing)
+    monkeypatch.setattr("tasks.retrying.quote", lambda value: value)
+    log = logging.getLogger("tbgrid.dropped")
+    for module in ("flows.narration", "tasks.monitoring"):
+        monkeypatch.setattr(f"{module}.get_run_logger", lambda: log)
+    monkeypatch.setattr("tasks.monitoring.get_logger", lambda name: log)
+    monkeypatch.setattr("flows.workers.ThreadPoolTaskRunner", _PlainTaskRunner)
+    monkeypatch.setattr("flows.prefect_server", nullcontext)
+    # With a server configured, a command runs its flow even when every day is up to date.
+    monkeypatch.setattr("flows.server.starting.configured_api", lambda: "bypassed")
 
 
 @cache
