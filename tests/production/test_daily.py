@@ -286,6 +286,7 @@ def test_a_region_is_downscaled_without_remaking_the_rest(site, tmp_path):
     assert not list(Path(site.dest).rglob("*downscaled*"))
 
 
+@pytest.mark.usefixtures("prefect_api")  # Prefect keeps what tasks return unless it is told not to
 def test_a_granules_arrays_are_freed_before_the_next_is_read(site, monkeypatch):
     from tbcore.gridding import pipeline
 

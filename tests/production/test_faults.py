@@ -23,6 +23,7 @@ from tests.support.production import BOX, DAY, amsr2_name, write_swath
 from tests.support.services import BIN, wait_for
 
 NAME = amsr2_name()
+with_retries = pytest.mark.usefixtures("prefect_api")  # it is Prefect that retries
 
 
 class ScriptedSource:
@@ -57,6 +58,7 @@ def remote(site, tmp_path, monkeypatch):
     return source
 
 
+@with_retries
 def test_a_search_is_retried_after_the_wait_that_the_server_asks_for(site, remote):
     remote.searches = [
         TransientError("cut short"),
@@ -69,6 +71,7 @@ def test_a_search_is_retried_after_the_wait_that_the_server_asks_for(site, remot
     assert site.states() == {DAY: "complete"}
 
 
+@with_retries
 def test_a_catalogue_that_stays_down_is_never_read_as_no_granules(site, remote):
     remote.searches = [TransientError("down for maintenance")] * 20
     assert site.run("daily", status=1).err == "tbgrid: down for maintenance\n"
@@ -83,12 +86,14 @@ def test_a_granule_of_two_providers_is_downloaded_once(site, remote):
     assert (remote.served, site.inputs()) == (1, [NAME])
 
 
+@with_retries
 def test_a_download_that_drops_is_short_or_is_altered_is_retried(site, remote):
     remote.downloads = [TransientError("stalled"), remote.content[:-9], remote.content[:-1] + b"?"]
     site.run("daily")
     assert (remote.served, site.temperatures()) == (4, {250})
 
 
+@with_retries
 def test_retries_are_bounded_and_the_next_run_tries_again(site, remote):
     remote.downloads = [remote.content[:-1] + b"?"] * 5
     assert "does not match the source's md5 checksum" in site.run("daily", status=1).err
@@ -97,6 +102,7 @@ def test_retries_are_bounded_and_the_next_run_tries_again(site, remote):
     assert site.states() == {DAY: "complete"}
 
 
+@with_retries
 def test_a_corrupt_granule_is_fetched_once_more_and_then_left_alone(site, remote):
     remote.content, remote.checksum = remote.content[:2000], None
     site.run("daily", status=1)
@@ -128,6 +134,7 @@ def test_a_full_disk_leaves_the_published_day_whole(site, monkeypatch):
     assert (site.gridded, site.temperatures()) == ([], {250, 260})
 
 
+@with_retries
 def test_s3_errors_are_retried_and_a_day_that_they_stop_is_mended(site, s3):
     site.dest = s3
     write_swath(site.source / "first.nc")
@@ -187,8 +194,11 @@ def test_two_runs_at_once_leave_one_day_with_the_granules_of_both(any_site, tmp_
 # Runs tbgrid, and kills it outright when a function is called with a text among its arguments.
 KILLED = """
 import os, pkgutil, signal, sys
+from pytest import MonkeyPatch
 from flows.cli.app import run
+from tests.support.direct import bypass_prefect
 
+bypass_prefect(MonkeyPatch())
 owner, _, name = sys.argv[1].rpartition(".")
 owner = pkgutil.resolve_name(owner)
 real = getattr(owner, name)
@@ -216,7 +226,7 @@ def test_the_run_after_a_kill_mends_the_day(site, function, text, left_to_grid):
     command = [sys.executable, "-c", KILLED, function, text, *site.arguments("daily", "--workers", "1")]
     if left_to_grid:
         command[2] = KILLED.replace("repr(arguments)", "arguments[0].placed.granule.name")
-    assert subprocess.run(command, check=False).returncode == -9
+    assert subprocess.run(command, cwd=Path(__file__).parents[2], check=False).returncode == -9
     assert 250 in site.temperatures()
 
     site.run("daily")
@@ -225,7 +235,6 @@ def test_the_run_after_a_kill_mends_the_day(site, function, text, left_to_grid):
 
 
 def test_with_no_server_a_run_is_tidy_and_needs_no_history(site, tmp_path, monkeypatch):
-    monkeypatch.delenv("PREFECT_API_URL")
     monkeypatch.setenv("PREFECT_HOME", str(tmp_path / "prefect"))
     write_swath(site.source / "one.nc")
     (site.source / amsr2_name()).write_text("<html>Log in</html>")
@@ -247,7 +256,6 @@ def test_with_no_server_a_run_is_tidy_and_needs_no_history(site, tmp_path, monke
 
 
 def test_a_private_server_ends_when_its_run_is_killed(site, tmp_path, monkeypatch):
-    monkeypatch.delenv("PREFECT_API_URL")
     monkeypatch.setenv("PREFECT_HOME", str(tmp_path / "prefect"))
     write_swath(site.source / "one.nc")
     with psutil.Popen([BIN / "tbgrid", *site.arguments("daily")]) as process:

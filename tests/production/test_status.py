@@ -67,6 +67,7 @@ class Ancillaries:
         ((TransientError("down for maintenance"), None), "maintenance"),
     ],
 )
+@pytest.mark.usefixtures("prefect_api")  # it is Prefect that retries
 def test_temperatures_go_out_although_an_ancillary_cannot_be_had(site, monkeypatch, errors, cause):
     source = Ancillaries(*errors)
     monkeypatch.setattr("tbcore.sources.cmr.open_source", lambda *arguments, **options: source)

@@ -6,11 +6,20 @@ from tests.support.production import Site
 
 
 @pytest.fixture
-def site(tbgrid, tmp_path, prefect_api, monkeypatch):
-    """An empty source and destination. Retries do not wait."""
+def site(request, tbgrid, tmp_path, tmp_path_factory, monkeypatch):
+    """An empty source and destination. Retries do not wait.
+
+    Prefect is bypassed, except in tests/flows and tests/tasks and for a test that asks for ``prefect_api``.
+    """
     from tasks import day, granule
     from tbcore.gridding import pipeline
+    from tests.support.direct import bypass_prefect
 
+    if "prefect_api" in request.fixturenames or request.path.parent.name in ("flows", "tasks"):
+        request.getfixturevalue("prefect_api")
+    else:
+        monkeypatch.setenv("TBGRID_CACHE", str(tmp_path_factory.mktemp("cache")))
+        bypass_prefect(monkeypatch)
     (tmp_path / "source").mkdir()
     site = Site(tbgrid, tmp_path / "source", str(tmp_path / "dest"))
     solve = pipeline.solve
