@@ -15,7 +15,7 @@ def test_every_stage_has_a_product_and_follows_the_stage_that_it_is_made_from():
         assert stage.made_from in [None, *names[:position]]
 
 
-def test_an_added_row_is_published_alone_and_remade_when_its_inputs_change(tmp_path, monkeypatch):
+def test_an_added_row_leaves_published_days_current_and_follows_the_stage_before_it(tmp_path, monkeypatch):
     made = []
 
     def needs(job, plan, available):
@@ -27,20 +27,16 @@ def test_an_added_row_is_published_alone_and_remade_when_its_inputs_change(tmp_p
             made.append(shutil.copy(land, folder / job.file_name(plan.record.day, direction, "copy")))
             yield day_files.NewFile(made[-1], "copy", f"copy_{direction}", "A copy")
 
-    def stamps():
-        return {path.name: path.stat().st_mtime_ns for path in (tmp_path / "out").rglob("*.nc")}
+    def day(**options):
+        return direct.run(direct.job_for(tmp_path / "in", tmp_path / "out", algorithm="lprm", **options))[0]
 
     write_swath(tmp_path / "in/one.nc", tb=BANDS)
-    job = direct.job_for(tmp_path / "in", tmp_path / "out", algorithm="lprm")
-    direct.run(job)
-    before = stamps()
-
+    day()
     product = stages.Product("copy", task="copy", needs=needs, makes=makes, quicklooks=())
     monkeypatch.setitem(STAGES, "copy", Stage(made_from=RETRIEVALS))
     monkeypatch.setattr(stages, "PRODUCTS", (*stages.PRODUCTS, product))
-    assert direct.run(job)[0].files[-1].endswith("_copy_latlon_0.25deg_20240602_A.nc")
-    assert before.items() < stamps().items()
-    assert not direct.run(job)[0].changed and len(made) == 1
+    assert not day().changed and not made
 
-    direct.run(direct.job_for(tmp_path / "in", tmp_path / "out", algorithm="lprm", indices=True))
-    assert len(made) == 2
+    assert day(indices=True).files[-1].endswith("_copy_latlon_0.25deg_20240602_A.nc")
+    assert not day(indices=True).changed and len(made) == 1
+    assert day().changed and len(made) == 2
