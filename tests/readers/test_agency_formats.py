@@ -162,7 +162,7 @@ def test_gpm_drops_bad_quality_fill_and_repeated_scans(tmp_path):
 
 
 def test_the_real_gpm_layout_reads_as_all_missing(samples):
-    path = next((samples / "layout").glob("1C.*"))
+    path = next((samples / "layout").glob("1C.GCOMW1.AMSR2.*"))
     assert all(np.isnan(beam.tb).all() for beam in read_granule(path).beams)
     assert describe_granule(path).start == datetime(2012, 7, 2, 22, 31, 18, 528000, UTC)
 
