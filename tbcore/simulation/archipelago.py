@@ -64,9 +64,14 @@ class Archipelago:
         return self._field(0, 35, 2.2) > self.land_threshold
 
     @cached_property
+    def dry(self) -> np.ndarray:
+        """The land against which results are scored: that of the map, unless the water has moved."""
+        return self.land
+
+    @cached_property
     def _true_land(self) -> np.ndarray:
         if not self.coast_error_km:
-            return self.land
+            return self.dry
         wander = np.array([self._field(number, 20, 2.5) for number in (3, 4)]) * self.coast_error_km
         moved = ndimage.map_coordinates(
             self._field(0, 35, 2.2), np.indices(self.land.shape) + wander, order=1
@@ -134,6 +139,7 @@ class Archipelago:
         channel = CHANNELS[sensor][name]
         east, north, look = _scan_pattern(sensor)
         inside = _in_scene(east, north)
+        east, north = np.add((east, north), self._pointing_error_km(channel, look))
         widths = np.array([channel.along_look_km, channel.across_look_km]) * self.beam_scale
         column, row = np.add(self.geolocation_error_km, (RASTER_KM - 1) / 2)
         means = np.full(east.shape, np.nan, np.float32)
@@ -141,6 +147,10 @@ class Archipelago:
             raster, north[inside] + row, east[inside] + column, look[inside], widths
         )
         return means
+
+    def _pointing_error_km(self, channel: Channel, look: np.ndarray) -> np.ndarray:
+        """(east or north, scan, sample): how far each footprint is off, beside the constant error."""
+        return np.zeros((2, *look.shape))
 
     def _through_antenna(
         self,
@@ -153,13 +163,13 @@ class Archipelago:
         return _integrate(raster.astype(float), rows, columns, look, *widths_km / SIGMAS_PER_WIDTH)
 
     def truth(self, gridded: xr.Dataset, channel: str = "H") -> xr.Dataset:
-        """On the cells of a gridded result, inside the rim: tb, tb_land, tb_water and land_fraction."""
+        """On the cells of a gridded result, inside the rim: tb, tb_land, tb_water and the dry share."""
         grid = grid_named(json.loads(gridded.attrs["tbgrid_settings"])["grid"])
         half = SCENE_KM // 2 - RIM_KM
         cells = grid.cell_of(*self._lat_lon_of_pixels)
         inner = (slice(RASTER_KM // 2 - half - _SPARE_KM, RASTER_KM // 2 + half + _SPARE_KM),) * 2
         land, (on_land, on_water) = (
-            self.land[inner].ravel(),
+            self.dry[inner].ravel(),
             (t[inner].ravel() for t in self.temperatures(channel)),
         )
         numbers, cell = np.unique(cells, return_inverse=True)

@@ -58,7 +58,7 @@ class EmittingArchipelago(Archipelago):
         typical, temperature = TYPICAL_LAND[band], 292 + 3 * warmth
         land = land_tb(
             *look,
-            moisture=np.maximum(0.22 + 0.06 * wetness, 0.02),
+            moisture=self._soil_moisture(wetness),
             plant_water=0.6 * np.exp(0.4 * (0.4 * wetness + 0.92 * greenness)),
             temperature=temperature,
             clay=_CLAY_FRACTION,
@@ -77,6 +77,9 @@ class EmittingArchipelago(Archipelago):
             [land_top + by_polarisation * on_land, water_top + by_polarisation * on_water], np.float32
         )
 
+    def _soil_moisture(self, wetness: np.ndarray) -> np.ndarray:
+        return np.maximum(0.22 + 0.06 * wetness, 0.02)
+
     def _through_antenna(
         self,
         raster: np.ndarray,
@@ -90,11 +93,25 @@ class EmittingArchipelago(Archipelago):
         spectrum, means = fft.rfft2(raster.astype(np.float32)), np.zeros(len(rows))
         steps = look / _LOOK_STEP
         for step in range(math.floor(steps.min()), math.ceil(steps.max()) + 1):
-            seen = fft.irfft2(spectrum * _transfer(step * _LOOK_STEP, *widths_km))
+            seen = fft.irfft2(spectrum * self._transfer(step * _LOOK_STEP, *widths_km))
             means += np.maximum(1 - np.abs(steps - step), 0) * ndimage.map_coordinates(
                 seen, [rows, columns], order=1
             )
         return means
+
+    def _transfer(self, look: float, long_km: float, short_km: float) -> np.ndarray:
+        km = fft.fftfreq(RASTER_KM, 1 / RASTER_KM).astype(np.float32)
+        north, east = km[:, None], km
+        along, across = (
+            north * math.cos(look) + east * math.sin(look),
+            east * math.cos(look) - north * math.sin(look),
+        )
+        gain = self._gain(along / long_km, across / short_km)
+        return fft.rfft2((gain / gain.sum()).astype(np.float32))
+
+    def _gain(self, along: np.ndarray, across: np.ndarray) -> np.ndarray:
+        """At distances from the axis in full 3 dB widths, along and across the look."""
+        return np.interp(np.sqrt(along**2 + across**2), *_gain_table(), right=0)
 
 
 def aperture_gain(widths: np.ndarray) -> np.ndarray:
@@ -117,14 +134,3 @@ def _gain_table() -> tuple[np.ndarray, np.ndarray]:
     aperture, spill = aperture_gain(widths), np.exp(-((widths * SIGMAS_PER_WIDTH / _SPILL_WIDTHS) ** 2) / 2)
     main = (1 - _SPILLED_FRACTION) * aperture / (aperture @ widths)
     return widths, main + _SPILLED_FRACTION * spill / (spill @ widths)
-
-
-def _transfer(look: float, long_km: float, short_km: float) -> np.ndarray:
-    km = fft.fftfreq(RASTER_KM, 1 / RASTER_KM).astype(np.float32)
-    north, east = km[:, None], km
-    along, across = (
-        north * math.cos(look) + east * math.sin(look),
-        east * math.cos(look) - north * math.sin(look),
-    )
-    gain = np.interp(np.sqrt((along / long_km) ** 2 + (across / short_km) ** 2), *_gain_table(), right=0)
-    return fft.rfft2((gain / gain.sum()).astype(np.float32))
