@@ -15,11 +15,13 @@ from flows.reports import notices, results
 from flows.request import Request
 from tbcore.archive.destination import day_folder, product_name
 from tbcore.errors import TbgridError
+from tbcore.geometry.box import Box
 from tbcore.netcdf.reading import load_dataset
 from tbcore.production.job import Job
 from tbcore.readers.names import parse_name
 from tbcore.sensors import CHANNELS
 from tbcore.simulation.assessment import COASTAL_LAND_SHARE, LandMaps, Truth, draw_comparison, score
+from tbcore.simulation.flood_assessment import FloodComparison
 from tbcore.simulation.granules import simulate_day
 from tbcore.simulation.scene import Scene
 from tbcore.simulation.truth import ancillary_path
@@ -28,7 +30,9 @@ from tbcore.sources.local_copies import local_file
 from tbcore.version import __version__
 
 DAY = date(2024, 6, 2)
-PICTURE = "before-after.png"
+PICTURE, FLOOD_PICTURE = "before-after.png", "flood.png"
+# Behind the Gulf of Manfredonia. SMAP has no channel that could find a flood, so its scene has none.
+FLOODS = {"amsr2": Box(14.9, 40.7, 16.1, 41.6), "smap": None}
 # The channel of each sensor that soil moisture depends on most.
 _CHANNELS = {"amsr2": CHANNELS["amsr2"]["6.9H"], "smap": CHANNELS["smap"]["1.4H"]}
 _HEADINGS = {"bucket": "Plain averaging", "nearest": "Nearest clean cell", "stat": "STAT (tbgrid)"}
@@ -48,13 +52,18 @@ def run_demo(dest: str, bbox: str, workers: int | None) -> None:
     job = Request.daily(sensor="amsr2", **shared).job  # refuses bad options before any long work
 
     notices.info("1/3 Simulating AMSR2 and SMAP over Italy on %s, in %s", DAY, source)
-    granules = {sensor: simulate_day(sensor, DAY, source, bbox, workers=workers) for sensor in _CHANNELS}
+    granules = {
+        sensor: simulate_day(sensor, DAY, source, bbox, flood=FLOODS[sensor], workers=workers)
+        for sensor in _CHANNELS
+    }
     runs: list[dict[str, Any]] = [
         {"sensor": "amsr2", **shared},
         {"sensor": "smap", "ancillary": ancillary_path(source, DAY), **shared},
     ]
 
-    notices.info("2/3 Running the daily flow. The first time, it compiles its inner loops for about a minute")
+    notices.info(
+        "2/3 Running the daily flow. The first time, it compiles its inner loops for a minute or two"
+    )
     _publish(runs)
 
     notices.info("3/3 Comparing with plain averaging and with the truth")
@@ -64,7 +73,11 @@ def run_demo(dest: str, bbox: str, workers: int | None) -> None:
     drawn = {heading: amsr2.passes["D"][method] for method, heading in _HEADINGS.items()}
     draw_comparison(source / PICTURE, amsr2.truth, drawn, title)
     job.store.upload(PICTURE, source / PICTURE)
-    results.info("\n%s\n", _table(comparisons))
+    flood = _compare_flood(job, amsr2.truth, granules["amsr2"])
+    flood.draw(source / FLOOD_PICTURE, title)
+    job.store.upload(FLOOD_PICTURE, source / FLOOD_PICTURE)
+    results.info("\n%s\n\n%s\n", _table(comparisons), flood.summary())
+    results.info("The flood: %s", job.store.local(FLOOD_PICTURE, source))
     results.info("Products and quicklooks: %s", job.dest)
     results.info("Picture: %s", job.store.local(PICTURE, source))
 
@@ -82,13 +95,14 @@ def _publish(runs: Sequence[dict[str, Any]]) -> None:
 
 def _compare(job: Job, granules: Sequence[Path]) -> _Comparison:
     settings, channel = job.settings, _CHANNELS[job.sensor]
-    truth, maps = Truth.of(Scene(DAY), settings.window, channel), {}
+    truth, maps = Truth.of(Scene(DAY, flood=FLOODS[job.sensor]), settings.window, channel), {}
     for direction in "AD":
-        passes = [
-            path for path in granules if (name := parse_name(path.name)) and name.direction == direction
-        ]
         gridded = tbcore.grid(
-            passes, method="bucket", bbox=settings.bbox, geocorrect=False, workers=job.workers
+            _passes(granules, direction),
+            method="bucket",
+            bbox=settings.bbox,
+            geocorrect=False,
+            workers=job.workers,
         )
         retrieved = tbcore.retrieve(gridded, ancillary=job.ancillary)
         plain = LandMaps.of(gridded, retrieved, channel)
@@ -100,6 +114,15 @@ def _compare(job: Job, granules: Sequence[Path]) -> _Comparison:
             "constant": plain.as_constant(truth.maps),
         }
     return _Comparison(truth, maps)
+
+
+def _compare_flood(job: Job, truth: Truth, granules: Sequence[Path]) -> FloodComparison:
+    fixed = tbcore.grid(_passes(granules, "D"), bbox=job.settings.bbox, fixed_coast=True, workers=job.workers)
+    return FloodComparison(truth, _published(job, "tb", "D"), fixed)
+
+
+def _passes(granules: Sequence[Path], direction: str) -> list[Path]:
+    return [path for path in granules if (name := parse_name(path.name)) and name.direction == direction]
 
 
 def _published(job: Job, kind: str, direction: str) -> xr.Dataset:

@@ -192,6 +192,10 @@ PRODUCTION = (
         unset=f"{TIMEOUT_MINUTES:g}",
         group=RUNNING,
     ),
+    Option("fixed_coast", bool, "stat: trust the map, and look for no water.", False, group=GRIDDING),
+    Option(
+        "water", Address, "Polygons of water, added to the built-in coast.", group=GRIDDING, metavar="FILE"
+    ),
 )
 
 DAILY = (SENSOR, DATE, SOURCE, DEST, TRAILING_DAYS, *PRODUCTION)

@@ -70,7 +70,7 @@ class _CompileNotice(event.Listener):
     def on_start(self, started: event.Event) -> None:
         if not self.told and started.data["dispatcher"].py_func.__module__ in _modules_with_compiled_code:
             self.told = True
-            print("Compiling for this processor; that takes up to a minute, once.", file=sys.stderr)
+            print("Compiling for this processor; that takes a minute or two, once.", file=sys.stderr)
 
     def on_end(self, ended: event.Event) -> None:
         pass

@@ -1,3 +1,3 @@
 """The software version, in one place for the package and for every file that it writes."""
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"

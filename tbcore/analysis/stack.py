@@ -43,7 +43,9 @@ _LASTING = (
     "references",
     "comment",
 )
-_ONLY_WITH_TEMPERATURES = re.compile(r"tb(_.*)?|ascending|off_centre_km|input_number|water_fraction")
+_ONLY_WITH_TEMPERATURES = re.compile(
+    r"tb(_.*)?|ascending|off_centre_km|input_number|(open_)?water_fraction(_uncertainty)?"
+)
 _SPELLINGS = {"A": "A", "D": "D", "ascending": "A", "descending": "D"}
 _NAMED_AT_MOST = 8
 _CHANNEL_FACTS = ("frequency", "incidence", "footprint_across_look_km", "footprint_along_look_km")

@@ -13,11 +13,14 @@ from tbcore.errors import InputError, choose
 from tbcore.geometry.class_names import UNCOVERED, is_water
 from tbcore.geometry.grids import KM_PER_DEGREE
 from tbcore.geometry.land_mask import is_land
+from tbcore.gridding.methods import OPEN_WATER
 from tbcore.netcdf.conventions import CHUNK_CELLS
 from tbcore.retrievals.flags import Flag
 from tbcore.retrievals.footprint import DEFAULT_FOOTPRINT_KM, RoundFootprint, sfim_factor
 from tbcore.retrievals.mixed_cells import (
+    LEAST_DRIED,
     area_weighted_mean,
+    flood_flags,
     water_flags,
     water_in_mixed_tb,
     water_in_uncovered_tb,
@@ -25,6 +28,8 @@ from tbcore.retrievals.mixed_cells import (
 )
 from tbcore.retrievals.pixels import DEFAULT_TB_UNCERTAINTY, Pixels, default_incidence, plausible_tb
 from tbcore.sensors import NOMINAL_GHZ, assign_bands
+
+_ROUNDING = 1e-3  # of a stored share
 
 
 @dataclass(frozen=True)
@@ -35,6 +40,7 @@ class Strip:
     flags: np.ndarray
     cells: np.ndarray  # where the pixels lie in the flattened strip
     pixels: Pixels
+    open_water: dict[str, np.ndarray]  # the maps of OPEN_WATER, if the file has them
 
 
 class GriddedInput:
@@ -46,6 +52,8 @@ class GriddedInput:
         self.labels: list[str] = dataset["channel_name"].values.astype(str).ravel().tolist()
         self.channels = {key: self.labels.index(label) for key, label in assign_bands(self.labels).items()}
         maps = [str(name) for name, values in dataset.data_vars.items() if "channel" not in values.dims]
+        self.open_water = OPEN_WATER if set(OPEN_WATER) <= set(maps) else ()
+        maps = [name for name in maps if name not in self.open_water]
         classes = [name.removesuffix("_fraction") for name in maps if name.endswith("_fraction")]
         self._all_classes, self._class_was_chosen = classes, surface_class is not None
         separated = [name for name in classes if f"tb_{name}" in dataset]
@@ -102,16 +110,28 @@ class GriddedInput:
         for rows in self._row_strips():
             land, scan_time = self._land_fraction(rows), self._scan_time(rows)
             seen = ~np.isnat(scan_time) | ("scan_time" not in self.dataset)
-            cells = np.flatnonzero((land > 0) & seen)
+            open_water = {name: self._read(name, rows) for name in self.open_water}
+            added, deviation = self._added_water(rows, *open_water.values())
+            is_dry = (land > np.where(added > 0, added + _ROUNDING, 0)) | (added < -LEAST_DRIED)
+            cells = np.flatnonzero(is_dry & seen)
             pixels = self._pixels(rows, cells, scan_time, sharpen)
             observed = np.isfinite(np.fmax.reduce(list(pixels.tb.values())))
             cells, pixels = cells[observed], pixels.take(observed)
-            flags = np.where(land > 0, Flag.NOT_OBSERVED, Flag.WATER).astype(np.int32)
+            flags = np.where(is_dry, Flag.NOT_OBSERVED, Flag.WATER).astype(np.int32)
             flags.flat[cells] = 0
             if cells.size and (not self._water_removed or UNCOVERED in self._classes):
                 water = self._with_halo(self._remaining_water, rows)
                 flags.flat[cells] = water_flags(water.flat[cells])
-            yield Strip(rows, land, scan_time, flags, cells, pixels)
+            yield Strip(
+                rows, land, scan_time, flags | flood_flags(added, deviation), cells, pixels, open_water
+            )
+
+    def _added_water(self, rows: slice, *open_water: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The share of water beyond the map's, and its deviation. Both are 0 where it was not looked for."""
+        mapped = [f"{name}_fraction" for name in self._all_classes if is_water(name)]
+        if not (open_water and mapped):
+            return np.zeros(()), np.zeros(())
+        return np.nan_to_num(open_water[0] - self._read(mapped[0], rows)), np.nan_to_num(open_water[1])
 
     def _row_strips(self) -> list[slice]:
         height = self.dataset.sizes["y"]

@@ -56,6 +56,8 @@ def grid(
     geocorrect: bool = True,
     workers: int | None = None,
     guide: bool = True,
+    fixed_coast: bool = False,
+    water: PathLike | None = None,
     **parameters: float | None,
 ) -> "xr.Dataset":
     """Grid the footprints of one sensor's granules, as ``tbgrid grid`` does.
@@ -73,11 +75,13 @@ def grid(
         geocorrect: Whether to correct the geolocation against the coastline.
         workers: The number of cores to use. The default is all of them.
         guide: Whether sharp channels guide the coarse ones, in ``stat``.
+        fixed_coast: Whether ``stat`` trusts the map, and looks for no water that has moved.
+        water: A file of polygons of water, to add to the built-in coast.
         **parameters: The method's own, such as ``coast_error=0.5``. ``tbgrid grid --help`` lists them.
 
     Returns:
         Brightness temperatures in K: ``tb``, and from a method that separates classes also ``tb_land``,
-        ``tb_water`` or those of the partition.
+        ``tb_water`` or those of the partition. ``stat`` adds ``open_water_fraction``.
 
     Raises:
         InputError: A file or option cannot be used.
@@ -85,7 +89,9 @@ def grid(
     single = isinstance(granules, str | os.PathLike) or hasattr(granules, "data_vars")
     sources: list[Any] = [granules] if single else list(granules)  # type: ignore[arg-type]
     options: dict[str, Any] = dict(parameters, method=method, grid=grid, bbox=bbox, channels=channels)
-    options.update(partition=partition, geocorrect=geocorrect, guide=guide)
+    options.update(
+        partition=partition, geocorrect=geocorrect, guide=guide, fixed_coast=fixed_coast, water=water
+    )
     if out is not None:
         from tbcore.netcdf.reading import open_product  # the command does without xarray
 
@@ -128,7 +134,7 @@ def _gridded(
     settings = GridSettings.from_options(sensors[0][1], **options)
     with tempfile.TemporaryDirectory(prefix="tbgrid-") as folder:
         results, empty = [], []
-        swaths = _swaths(inputs, settings.channels)
+        swaths = _swaths(inputs, settings)
         for number in range(len(inputs)):
             # Waiting for files needs no interpreter, so it overlaps with loading the compiled code.
             steps: list[Callable[[], Any]] = [start_numba, partial(next, swaths), settings.load_partition]
@@ -152,7 +158,7 @@ def _gridded(
             raise InputError(f"{names}: every observation is fill, flagged or outside {settings.grid.name}")
         for warning in empty + warnings_of(source for _, source, _ in result.contributions):
             warnings.warn(warning, ResultWarning, stacklevel=4)
-        if settings.partition and (message := settings.why_partition_misses(result.window.bounds())):
+        if message := settings.why_partition_misses(result.window.bounds()):
             warnings.warn(message, ResultWarning, stacklevel=4)
         yield result
 
@@ -164,11 +170,12 @@ def _from_dataset(dataset: "xr.Dataset", number: int) -> Swath:
     return swath_from_dataset(guarded(dataset), f"dataset {number}")
 
 
-def _swaths(inputs: Sequence[Swath | PathLike], labels: tuple[str, ...] | None) -> Iterator[Swath]:
+def _swaths(inputs: Sequence[Swath | PathLike], settings: GridSettings) -> Iterator[Swath]:
     """Reads one at a time. Each must have a channel that was asked for, and none may be lacking in all."""
+    labels = settings.channels
     lacking = list(labels or ())
     for number, source in enumerate(inputs, 1):
-        swath = source if isinstance(source, Swath) else read_granule(source, labels)
+        swath = source if isinstance(source, Swath) else read_granule(source, settings.channels_read)
         absent = [label for label in labels or () if not any(c.answers_to(label) for c in swath.channels)]
         lacking = [label for label in lacking if label in absent]
         if absent and (len(absent) == len(labels or ()) or (lacking and number == len(inputs))):

@@ -173,7 +173,8 @@ def _retrieve_grid(
             _check_baseline_fits(baseline, gridded)
         land = LandFile(
             gridded.dataset,
-            describe_results(retrieval.methods(), retrieval.indices),
+            describe_results(retrieval.methods(), retrieval.indices)
+            | {name: dict(gridded.dataset[name].attrs) for name in gridded.open_water},
             {"tbgrid_retrieval": json.dumps(describe(retrieval.settings) | {"from": gridded.variables})},
             lambda: {"tbgrid_ancillaries": json.dumps(ancillaries.provenance())},
         )
@@ -212,7 +213,7 @@ def _grid_results(
             maps[name] = np.full(strip.flags.shape, missing_value(name), values.dtype)
             maps[name].flat[strip.cells] = values
         report.count(maps)
-        yield strip.rows, maps
+        yield strip.rows, maps | strip.open_water
         progress(strip.rows.stop / gridded.dataset.sizes["y"])
     report.messages += ancillaries.messages()
 

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 
 from tbcore.compiled import compiled
-from tbcore.geometry.grids import Grid
+from tbcore.geometry.grids import Grid, Window
 from tbcore.geometry.partition import (
     MIXED,
     ClassRaster,
@@ -17,6 +17,7 @@ from tbcore.geometry.partition import (
 
 _POINTS_PER_KM2 = 1.4
 _MIN_POINTS = 55
+_SPAN = 6  # cells are first classified in squares of this side, as most squares hold one class
 
 
 @cache
@@ -39,6 +40,28 @@ def classify_cells(partition: Partition, grid: Grid, cells: np.ndarray) -> tuple
     return _classify(partition.raster, lat, lon, cell_points(grid))
 
 
+def fractions_in_window(partition: Partition, window: Window) -> np.ndarray:
+    """(class, row, column) shares."""
+    grid, (height, width) = window.grid, window.shape
+    rows, columns = (
+        np.arange(window.row_start, window.row_stop),
+        np.arange(window.column_start, window.column_stop),
+    )
+    cells = rows[:, None] * grid.columns + columns
+    cell_class = np.full(cells.shape, MIXED, np.uint8)
+    if not grid.is_polar:  # where a square of cells is bounded by its corners' parallels and meridians
+        first = cells[::_SPAN, ::_SPAN]
+        squares = _only_classes(partition.raster, *grid.corner_lat_lon(first.ravel(), _SPAN)).reshape(
+            first.shape
+        )
+        cell_class[:] = squares.repeat(_SPAN, axis=0).repeat(_SPAN, axis=1)[:height, :width]
+    unsure = cell_class == MIXED
+    cell_class[unsure], point_classes = classify_cells(partition, grid, cells[unsure])
+    return class_fractions(len(partition.classes), cell_class.ravel(), point_classes).reshape(
+        -1, height, width
+    )
+
+
 def class_fractions(class_count: int, cell_class: np.ndarray, point_classes: np.ndarray) -> np.ndarray:
     """(class, cell) shares from the result of ``classify_cells``."""
     fractions = (cell_class == np.arange(class_count, dtype=np.uint8)[:, None]).astype(np.float32)
@@ -49,15 +72,19 @@ def class_fractions(class_count: int, cell_class: np.ndarray, point_classes: np.
 
 
 @compiled
+def _only_classes(raster: ClassRaster, lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
+    classes = np.empty(len(lat), np.uint8)
+    for quad in range(len(lat)):
+        classes[quad] = class_of_quad(raster, lat[quad], lon[quad])
+    return classes
+
+
+@compiled
 def _classify(
     raster: ClassRaster, lat: np.ndarray, lon: np.ndarray, points: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    cell_class = np.empty(len(lat), np.uint8)
-    candidates = 0
-    for cell in range(len(lat)):
-        cell_class[cell] = class_of_quad(raster, lat[cell], lon[cell])
-        candidates += cell_class[cell] == MIXED
-    point_classes = np.empty((candidates, len(points)), np.uint8)
+    cell_class = _only_classes(raster, lat, lon)
+    point_classes = np.empty(((cell_class == MIXED).sum(), len(points)), np.uint8)
     mixed = 0
     for cell in range(len(lat)):
         if cell_class[cell] == MIXED:

@@ -1,6 +1,7 @@
 """What the names of a partition's classes mean."""
 
 import re
+from collections.abc import Sequence
 
 UNCOVERED = "other"
 _WATER = re.compile(
@@ -23,3 +24,10 @@ def is_water(name: str) -> bool:
     if not waters or _NEGATIONS.intersection(words[: waters[-1]]):
         return False
     return not any(_DRY_GROUND.fullmatch(word) for word in words[waters[-1] + 1 :])
+
+
+def land_and_water_of(classes: Sequence[str]) -> tuple[int, int] | None:
+    """Their numbers, if the classes are one of land and one of water, beside any uncovered ground."""
+    lands = [number for number, name in enumerate(classes) if name != UNCOVERED and not is_water(name)]
+    waters = [number for number, name in enumerate(classes) if is_water(name)]
+    return (lands[0], waters[0]) if len(lands) == len(waters) == 1 else None

@@ -2,6 +2,7 @@
 
 A real aperture's main beam has a flatter top and steeper sides than a Gaussian. Its flatness is the weight of
 the Laguerre polynomial that describes this, which changes neither the beam's sum nor its covariance.
+A skew is the weight of the third-order polynomial, which describes a shoulder on one side.
 """
 
 import math
@@ -11,7 +12,7 @@ import numpy as np
 
 from tbcore.compiled import compiled, leaf, nested
 from tbcore.geometry.track import EARTH_RADIUS_KM
-from tbcore.geometry.track_raster import ClassShares
+from tbcore.geometry.track_raster import ClassShares, TrackRaster, class_shares
 from tbcore.sensors import SIGMAS_PER_WIDTH
 from tbcore.simd import LANES, load16, splat16, store, total, zero_below
 
@@ -41,8 +42,11 @@ class Footprint(NamedTuple):
 
     @property
     def raster_margin_km(self) -> float:
-        """How far past a footprint's centre the vector loops may read the raster."""
-        return 1.1 * self.reach_km + (LANES / 2 + 4) * self.pixel_km
+        return self.margin_on(self.pixel_km)
+
+    def margin_on(self, pixel_km: int) -> float:
+        """How far past a footprint's centre the vector loops may read a raster of such pixels."""
+        return 1.1 * self.reach_km + (LANES / 2 + 4) * pixel_km
 
     def scaled(self, factor: float) -> "Footprint":
         return Footprint(self.long_km * factor, self.short_km * factor)
@@ -162,16 +166,26 @@ def gain_buffer(covariances: np.ndarray, pixel_km: float) -> np.ndarray:
     return np.empty((side, (side // LANES + 1) * LANES), np.float32)
 
 
+def class_shares_under(
+    raster: TrackRaster, footprint: Footprint, along: np.ndarray, across: np.ndarray
+) -> ClassShares:
+    """The piece of the raster that footprints at these places need."""
+    km = footprint.raster_margin_km
+    extent = along.min() - km, along.max() + km, across.min() - km, across.max() + km
+    return class_shares(raster, extent, footprint.pixel_km)
+
+
 @compiled
 def footprint_shares(
     class_map: ClassShares, along: np.ndarray, across: np.ndarray, covariances: np.ndarray
 ) -> np.ndarray:
-    """(observation, class, 5): the fraction of a Gaussian gain, and its derivatives.
+    """(observation, class, 7): the fraction of a Gaussian gain, and its derivatives.
 
-    Those are per km along, per km across, and per unit of the logarithm of the size and of the flatness.
+    Those are per km along and across, per unit of skew along and across, and per unit of the logarithm of the
+    size and of the flatness.
     """
     classes, height, width = class_map.shares.shape
-    result = np.empty((len(along), classes, 5))
+    result = np.empty((len(along), classes, 7))
     gain = gain_buffer(covariances, class_map.pixel_km)
     size = class_map.pixel_km
     for i in range(len(along)):
@@ -181,11 +195,12 @@ def footprint_shares(
         first_dy = class_map.along_start + (top + 0.5) * size - along[i]
         weight_yy = np.float32(xx * inverse)
         for number in range(classes):
-            share = moment_y = moment_x = by_flatness = by_size = splat16(0.0)
+            share = moment_y = moment_x = skew_y = skew_x = by_flatness = by_size = splat16(0.0)
             for column in range(0, columns, LANES):
                 dx = (load16(RAMP, 0) + (left + column + 0.5)) * size + (class_map.across_start - across[i])
                 square, linear = dx * dx * (yy * inverse), dx * (-2 * yx * inverse)
-                plain, start = splat16(0.0), (number * height + top) * width + left + column
+                plain = skewed = splat16(0.0)
+                start = (number * height + top) * width + left + column
                 for row in range(rows):
                     dy = np.float32(first_dy + row * size)
                     values = load16(gain, row * gain.shape[1] + column) * load16(
@@ -195,10 +210,16 @@ def footprint_shares(
                     plain, moment_y = plain + values, moment_y + values * dy
                     by_flatness += values * _flattening(squared_sigmas)
                     by_size += values * (squared_sigmas - 2.0)
-                share, moment_x = share + plain, moment_x + plain * dx
+                    skewed, skew_y = (
+                        skewed + values * (squared_sigmas - 4.0),
+                        skew_y + values * (squared_sigmas - 4.0) * dy,
+                    )
+                share, moment_x, skew_x = share + plain, moment_x + plain * dx, skew_x + skewed * dx
             result[i, number, 0] = total(share) / summed
             result[i, number, 1] = total(moment_y * xx - moment_x * yx) * inverse / summed
             result[i, number, 2] = total(moment_x * yy - moment_y * yx) * inverse / summed
-            result[i, number, 3] = total(by_size) / summed
-            result[i, number, 4] = total(by_flatness) / summed
+            result[i, number, 3] = total(skew_y) / (math.sqrt(yy) * summed)
+            result[i, number, 4] = total(skew_x) / (math.sqrt(xx) * summed)
+            result[i, number, 5] = total(by_size) / summed
+            result[i, number, 6] = total(by_flatness) / summed
     return result

@@ -45,7 +45,11 @@ class Partition:
 
 @cache
 def land_and_water() -> Partition:
-    return Partition.from_planes(("water", "land"), packed_land()[None], 90, -180, PIXELS_PER_DEGREE)
+    return partition_of_mask(packed_land())
+
+
+def partition_of_mask(land: np.ndarray) -> Partition:
+    return Partition.from_planes(("water", "land"), land[None], 90, -180, PIXELS_PER_DEGREE)
 
 
 @compiled
@@ -122,12 +126,14 @@ def classes_in_quad(
             b += points[point, corner] * second[corner]
         if polar:
             a, b = math.copysign(90 - math.hypot(a, b), lat[0]), math.degrees(math.atan2(b, a))
-        row = math.floor((raster.north - max(a, -89.9999)) * scale)
-        column = int((_turn(b - raster.west - 180) + 180) * scale)
+        y, east = (raster.north - max(a, -89.9999)) * scale, b - raster.west
+        if not 0 <= east < 360:
+            east = _turn(east - 180) + 180
         number = 0
-        if 0 <= row < rows and column < 8 * width:
+        if 0 <= y < rows and east * scale < 8 * width:
+            row, column = np.uintp(y), np.intp(east * scale)
             for bit in range(bits):
-                number |= ((planes[bit, row, column >> 3] >> (7 - (column & 7))) & 1) << bit
+                number |= ((planes[bit, row, np.uintp(column >> 3)] >> (7 - (column & 7))) & 1) << bit
         classes[point] = number
 
 

@@ -21,8 +21,8 @@ class Polygons(NamedTuple):
     properties: list[dict[str, Any]]
 
 
-def read_polygons(path: PathLike, label_property: str) -> Polygons:
-    """The polygons of a file, each labelled by a property whose name may be in any letter case."""
+def read_polygons(path: PathLike, label_property: str | None) -> Polygons:
+    """The polygons of a file, labelled by any property that is named, in whatever letter case."""
     path = check_input(path, MAX_FILE_BYTES)
     geometries, properties, crs = read_features(path)
     geometries[:] = [_only_polygons(geometry) for geometry in geometries]
@@ -34,7 +34,11 @@ def read_polygons(path: PathLike, label_property: str) -> Polygons:
         if not isinstance(geometry, shapely.Polygon | shapely.MultiPolygon) or geometry.is_empty:
             found = "empty" if geometry is None or geometry.is_empty else f"a {geometry.geom_type}"
             raise InputError(f"{path}: feature {number} is {found}, not a polygon")
-    labels = [_label(path, number, row, label_property) for number, row in enumerate(properties, 1)]
+    labels = [
+        _label(path, number, row, label_property)
+        for number, row in enumerate(properties, 1)
+        if label_property
+    ]
     return Polygons(_in_lon_lat(path, geometries, crs), labels, properties)
 
 

@@ -84,6 +84,11 @@ def _fill_blocks(
                     line[j] = found[i * BLOCK_KM + j]
 
 
+def classes_at(raster: TrackRaster, along: np.ndarray, across: np.ndarray) -> np.ndarray:
+    rows, columns = (along - raster.along_start).astype(int), (across - raster.across_start).astype(int)
+    return raster.classes.ravel().take(rows * raster.classes.shape[1] + columns)
+
+
 @compiled
 def classes_near(raster: TrackRaster, along: np.ndarray, across: np.ndarray, reach_km: float) -> np.ndarray:
     """For each point, the one class within a square around it, or MIXED if there may be several."""
@@ -100,6 +105,23 @@ def classes_near(raster: TrackRaster, along: np.ndarray, across: np.ndarray, rea
                 differs |= raster.blocks[np.uintp(row), np.uintp(column)] ^ first
         result[i] = MIXED if differs else first
     return result
+
+
+@compiled
+def share_of_blocks(raster: TrackRaster, number: int) -> np.ndarray:
+    """The share of one class in each block."""
+    rows, columns = raster.blocks.shape
+    shares = np.empty((rows, columns), np.float32)
+    for row in range(rows):
+        for column in range(columns):
+            count = BLOCK_KM**2 * (raster.blocks[row, column] == number)
+            if raster.blocks[row, column] == MIXED:
+                for y in range(row * BLOCK_KM, (row + 1) * BLOCK_KM):
+                    line = raster.classes[y, column * BLOCK_KM :]
+                    for x in range(BLOCK_KM):
+                        count += line[x] == number
+            shares[row, column] = count / BLOCK_KM**2
+    return shares
 
 
 class ClassShares(NamedTuple):

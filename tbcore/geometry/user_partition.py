@@ -38,13 +38,18 @@ def partition_checksum(path: Path) -> str:
     return hashlib.sha256("".join(parts).encode()).hexdigest()
 
 
+def checked_polygons(path: Path, checksum: str, label_property: str | None) -> tuple[np.ndarray, list[str]]:
+    if partition_checksum(path) != checksum:
+        raise InputError(f"{path}: the file changed during the run")
+    geometries, labels, _ = read_polygons(path, label_property)
+    _check_outlines(path, geometries)
+    return geometries, labels
+
+
 @lru_cache(maxsize=2)
 def read_partition(path: Path, checksum: str) -> Partition:
     """Where polygons overlap, the smaller one counts, so a lake may simply lie on top of the land."""
-    if partition_checksum(path) != checksum:
-        raise InputError(f"{path}: the file changed during the run")
-    geometries, labels, _ = read_polygons(path, "class")
-    _check_outlines(path, geometries)
+    geometries, labels = checked_polygons(path, checksum, "class")
     names = _class_names(path, labels)
     # A class's number seeds the solver's probes, so water keeps its place whatever it is called.
     drawn = sorted(set(names) - {UNCOVERED}, key=lambda name: ("water" if is_water(name) else name, name))
@@ -63,8 +68,11 @@ def why_elsewhere(path: Path, partition: Partition, ground: Box) -> str | None:
     if (extent := partition.extent) is None or extent.meets(ground):
         return None
     swapped = Box(extent.south, extent.west, extent.north, extent.east).meets(ground)
+    outcome = (
+        f"every cell is of the class {UNCOVERED!r}" if UNCOVERED in partition.classes else "no water is added"
+    )
     return (
-        f"{path}: no polygon meets the data, so every cell is of the class {UNCOVERED!r}: they lie in "
+        f"{path}: no polygon meets the data, so {outcome}: they lie in "
         f"{extent} (west, south, east, north){'; are latitude and longitude swapped?' if swapped else ''}"
     )
 

@@ -28,7 +28,7 @@ class Solution(NamedTuple):
     class_priors: Mapping[str, dict[str, dict[str, float]]] = MappingProxyType({})
 
 
-class MethodModule(Protocol):
+class _KernelBuilder(Protocol):
     """The result may depend neither on ``workers`` nor on which cells are asked for."""
 
     def build_kernel(
@@ -36,14 +36,16 @@ class MethodModule(Protocol):
     ) -> Any:
         """Whatever depends on the geometry alone, and so serves both polarisations."""
 
+
+class MethodModule(_KernelBuilder, Protocol):
     def solve(
         self, kernel: Any, beam: PlacedBeam, seen_cells: SeenCells, parameters: Parameters, workers: int
     ) -> Solution:
         """The beam's temperatures on the cells that the pass saw."""
 
 
-class GuidedMethodModule(MethodModule, Protocol):
-    def solve_guided(
-        self, kernels: Sequence[Any], seen_cells: SeenCells, parameters: Parameters, workers: int
+class JointMethodModule(_KernelBuilder, Protocol):
+    def solve_pass(
+        self, kernels: Sequence[Any], seen_cells: SeenCells, parameters: Parameters, guide: bool, workers: int
     ) -> Iterator[tuple[int, Solution]]:
-        """The solution of each of a pass's beams after its number, with sharp beams guiding coarse ones."""
+        """The solution of each of a pass's beams after its number. Sharp beams may ``guide`` coarse ones."""

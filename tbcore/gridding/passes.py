@@ -1,9 +1,10 @@
 """Splits a swath into passes, and places each pass's observations in its track frame."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -34,6 +35,23 @@ class AntennaPattern(NamedTuple):
 GAUSSIAN = AntennaPattern(1.0, 0.0, 0.0)
 
 
+# In order: the shift along and across in km, the skew along and across, the logarithm of the width, the
+# flatness, and the side lobes' fraction.
+ANTENNA_PARAMETERS, SHIFT, SKEW, WIDTH = 7, slice(2), slice(2, 4), 4
+
+
+class AntennaDoubt(NamedTuple):
+    """What geocorrection has probably left wrong."""
+
+    scatter_km: float = 0.0  # of each observation's own position
+    local_km: float = 0.0  # of the position that the observations of one piece of coast share
+    root: np.ndarray = np.zeros((ANTENNA_PARAMETERS,) * 2)  # a square root of the parameters' covariance
+    misfit_km: float = 0.0  # how far the pass itself shows the beam to be from any that can be fitted
+
+
+NO_DOUBT = AntennaDoubt()
+
+
 @dataclass(frozen=True, eq=False)
 class PlacedBeam:
     """A beam's usable observations of one pass, as flat arrays in the track frame."""
@@ -46,12 +64,19 @@ class PlacedBeam:
     time: np.ndarray
     footprint: Footprint
     steps_km: tuple[float, float]  # between samples, and between scans
-    position_error_km: float = 0.0  # what geocorrection has probably left uncorrected
+    doubt: AntennaDoubt = NO_DOUBT
     pattern: AntennaPattern = GAUSSIAN
+    warning: str | None = None  # a fixed sentence for the user, if the antenna's fit is not to be trusted
 
     @property
     def sample_spacing_km(self) -> float:
         return max(self.steps_km)
+
+    @cached_property
+    def position_doubt_km(self) -> float:
+        """The standard deviation, along one axis, of where the beam seems to look. A skew moves that too."""
+        variances = (self.doubt.root**2).sum(axis=1)
+        return math.sqrt(variances[SHIFT].mean() + variances[SKEW].mean() * self.footprint.mean_km**2)
 
     @cached_property
     def bins(self) -> Bins:
@@ -99,6 +124,20 @@ class Pass:
         for day in np.unique(np.concatenate(days)):
             parts = (beam.take(beam_days == day) for beam, beam_days in zip(self.beams, days, strict=True))
             yield replace(self, beams=tuple(part for part in parts if part.time.size))
+
+
+AnyBeam = TypeVar("AnyBeam", Beam, PlacedBeam)
+
+
+def with_channels(beams: Iterable[AnyBeam], channels: Collection[Channel | None]) -> tuple[AnyBeam, ...]:
+    kept = []
+    for beam in beams:
+        wanted = [i for i, channel in enumerate(beam.channels) if channel in channels]
+        if len(wanted) == len(beam.channels):
+            kept.append(beam)
+        elif wanted:
+            kept.append(replace(beam, channels=tuple(beam.channels[i] for i in wanted), tb=beam.tb[wanted]))
+    return tuple(kept)
 
 
 def widen(extent: Extent, km: float) -> Extent:

@@ -8,15 +8,21 @@ from typing import Any, cast
 import numpy as np
 
 from tbcore.errors import InputError
+from tbcore.geometry.class_names import land_and_water_of
 from tbcore.geometry.extent import columns_in_box
-from tbcore.geometry.track_raster import rasterise
-from tbcore.gridding.geocorrection import correction
-from tbcore.gridding.method_interface import GuidedMethodModule, Solution
+from tbcore.geometry.track_raster import TrackRaster, rasterise
+from tbcore.gridding.geocorrection.correction import Geocorrection, raster_margin_km
+from tbcore.gridding.method_interface import JointMethodModule, Solution
 from tbcore.gridding.methods import METHODS
-from tbcore.gridding.passes import Pass, split_passes
-from tbcore.gridding.result import GriddedGranule, GriddedPass
+from tbcore.gridding.passes import Pass, PlacedBeam, split_passes, with_channels
+from tbcore.gridding.result import NO_CHANNEL, GriddedGranule, GriddedPass
 from tbcore.gridding.seen_cells import SeenCells, cells_near, find_seen_cells
 from tbcore.gridding.settings import GridSettings
+from tbcore.gridding.twin_beams import join_twins
+from tbcore.gridding.water.cells import open_water, with_found_water
+from tbcore.gridding.water.search import FoundWater, find_water
+from tbcore.gridding.water.sharp_beam import channels_searched
+from tbcore.sensors import Channel
 from tbcore.swath import Swath
 from tbcore.threads import ordered_map
 
@@ -24,7 +30,7 @@ Progress = Callable[[float], None]
 
 MAX_VALUES_PER_PASS = 1_000_000_000
 # Values are rounded to a binary fraction far below the noise, which halves the size of the files.
-_STEPS_PER_KELVIN = 128
+_STEPS_PER_KELVIN, _STEPS_PER_SHARE = 128, 2048
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +38,7 @@ class PlacedPass:
     observations: Pass
     seen_cells: SeenCells
     shifts: dict[str, Any]
+    maps: dict[str, np.ndarray]  # over the seen cells, by the names of ``Method.maps``
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,27 +65,48 @@ def grid_swath(
 
 
 def geocorrect(swath: Swath, settings: GridSettings, workers: int = 1, by_day: bool = True) -> PlacedGranule:
-    """Splits the swath into passes, shifts them and finds their cells. ``by_day`` cuts at midnight too."""
-    swath = _select_channels(swath, settings.channels)
-    partition, window = settings.load_partition(), settings.window
-    columns = columns_in_box(window, settings.bbox)
-    passes = []
-    for whole in split_passes(swath.beams, workers):
+    """Splits the swath into passes, shifts them, and finds their water and their cells.
+
+    ``by_day`` cuts at midnight too.
+    """
+    partition, window, method = settings.load_partition(), settings.window, METHODS[settings.method]
+    channels, columns = _wanted_channels(swath, settings.channels), columns_in_box(window, settings.bbox)
+    classes = land_and_water_of(partition.classes)
+    # Water is looked for in the sharp channels even if they are not wanted themselves.
+    searched = channels_searched(swath.channels) if classes and settings.finds_water else set()
+    beams, passes = with_channels(swath.beams, {*channels, *searched}), []
+    for whole in split_passes(join_twins(beams) if method.is_joint else beams, workers):
         if settings.bbox and not cells_near(whole, window, columns, margin_km=50).size:
             continue
         # The whole pass is corrected even for a small box, so that the box cannot change the values.
-        raster = rasterise(partition, whole.frame, whole.extent(correction.raster_margin_km(whole)), workers)
-        shifts: dict[str, Any] = {}
-        if settings.geocorrect:
-            whole, shifts = correction.correct(whole, raster, workers, bool(settings.parameters["fit_beam"]))
+        raster = rasterise(partition, whole.frame, whole.extent(raster_margin_km(whole)), workers)
+        whole, shifts, found = _fit_to_coast(whole, raster, classes if searched else None, settings, workers)
+        if not (whole := replace(whole, beams=with_channels(whole.beams, channels))).beams:
+            continue
+        shifts = {channel.name: shifts[channel.name] for channel in channels if channel.name in shifts}
         for part in whole.split_at_midnight() if by_day else [whole]:
             seen_cells = find_seen_cells(part, partition, raster, window, columns, workers)
             if seen_cells.cells.size:
-                _check_size(swath, seen_cells, settings)
-                passes.append(PlacedPass(part, seen_cells, shifts))
+                _check_size(swath.name, len(channels), seen_cells, settings)
+                seen_cells = with_found_water(seen_cells, found) if found else seen_cells
+                maps = open_water(seen_cells, found) if method.maps(partition.classes) else {}
+                passes.append(PlacedPass(part, seen_cells, shifts, maps))
     identity = (swath.name, swath.sha256, swath.sensor, swath.platform, swath.product, swath.simulated)
-    granule = GriddedGranule(*identity, swath.channels, settings.describe(), (), swath.dropped)
+    granule = GriddedGranule(*identity, channels, settings.describe(), (), swath.dropped)
     return PlacedGranule(granule, tuple(passes))
+
+
+def _fit_to_coast(
+    whole: Pass, raster: TrackRaster, classes: tuple[int, int] | None, settings: GridSettings, workers: int
+) -> tuple[Pass, dict[str, Any], FoundWater | None]:
+    """The moved pass, a report for each channel, and the water between the land and water ``classes``."""
+    fit_beam = bool(settings.parameters["fit_beam"])
+    correction = Geocorrection(whole, workers, fit_beam) if settings.geocorrect else None
+    found = find_water(whole, raster, *classes, correction, workers) if classes else None
+    if correction is None:
+        return whole, {}, found
+    coast = found.raster if found else raster
+    return *correction.finish(coast, is_redrawn=coast is not raster), found
 
 
 def build_kernels(placed: PlacedGranule, settings: GridSettings, workers: int = 1) -> KernelSet:
@@ -105,25 +133,25 @@ def solve(
     for part, beam_kernels in zip(kernels.placed.passes, kernels.kernels, strict=True):
         solutions = {}
         for number, solution in _solve_beams(part, beam_kernels, settings, workers):
-            solutions[number] = solution
+            solutions[number] = _rounded(solution, part.observations.beams[number], part.seen_cells)
             done += part.observations.beams[number].time.size
             if progress:
                 progress(done / total)
-        passes.append(_gridded_pass(part, [solutions[number] for number in sorted(solutions)], workers))
+        passes.append(_gridded_pass(part, [solutions[number] for number in sorted(solutions)]))
     return replace(kernels.placed.granule, passes=tuple(part for part in passes if part.cells.size))
 
 
 def _solve_beams(
     part: PlacedPass, kernels: tuple[Any, ...], settings: GridSettings, workers: int
 ) -> Iterator[tuple[int, Solution]]:
-    method, common = METHODS[settings.method], (part.seen_cells, settings.parameters, workers)
-    if method.is_guided and settings.guide:
-        return cast(GuidedMethodModule, method.load()).solve_guided(kernels, *common)
+    method, common = METHODS[settings.method], (part.seen_cells, settings.parameters)
+    if method.is_joint:
+        return cast(JointMethodModule, method.load()).solve_pass(kernels, *common, settings.guide, workers)
     pairs = zip(kernels, part.observations.beams, strict=True)
-    return enumerate(method.load().solve(kernel, beam, *common) for kernel, beam in pairs)
+    return enumerate(method.load().solve(kernel, beam, *common, workers) for kernel, beam in pairs)
 
 
-def _gridded_pass(part: PlacedPass, solutions: list[Solution], workers: int) -> GriddedPass:
+def _gridded_pass(part: PlacedPass, solutions: list[Solution]) -> GriddedPass:
     seen_cells = part.seen_cells
     channels = [
         (channel.name, index, solution)
@@ -131,18 +159,14 @@ def _gridded_pass(part: PlacedPass, solutions: list[Solution], workers: int) -> 
         for index, channel in enumerate(beam.channels)
     ]
     # A cell with no value is dropped, or it would hide another pass's.
-    valued = np.any(
-        [np.isfinite(s.variables["tb"][index]) & seen_cells.seen[name] for name, index, s in channels], axis=0
-    )
+    valued = np.any([np.isfinite(solution.variables["tb"][index]) for _, index, solution in channels], axis=0)
     kept = slice(None) if valued.all() else valued
-
-    def finish(name: str, index: int, solution: Solution) -> dict[tuple[str, str], np.ndarray]:
-        step = np.where(seen_cells.seen[name][kept], np.float32(1 / _STEPS_PER_KELVIN), np.float32("nan"))
-        return {
-            (variable, name): np.rint(values[index][kept].astype(np.float32, copy=False) * _STEPS_PER_KELVIN)
-            * step
-            for variable, values in solution.variables.items()
-        }
+    layers = {
+        (variable, name): values[index][kept]
+        for name, index, solution in channels
+        for variable, values in solution.variables.items()
+    }
+    layers |= {(name, NO_CHANNEL): _rounded_share(values[kept]) for name, values in part.maps.items()}
 
     def figures(kind: str) -> dict[str, float]:
         values = {
@@ -152,17 +176,21 @@ def _gridded_pass(part: PlacedPass, solutions: list[Solution], workers: int) -> 
 
     along, across = seen_cells.centres
     off_centre = np.abs(across - np.interp(along, *part.observations.centre_line)).astype(np.float32)
-    finished = ordered_map(lambda channel: finish(*channel), channels, workers)
     return GriddedPass(
         direction="A" if part.observations.ascending else "D",
         cells=seen_cells.cells[kept],
         scan_time=np.floor(seen_cells.scan_time[kept] * 8) / 8,
         off_centre_km=off_centre[kept],
-        layers={key: values for layers in finished for key, values in layers.items()},
+        layers=layers,
         shifts=part.shifts,
         residuals=figures("residual_rms"),
         degrees_of_freedom=figures("degrees_of_freedom"),
-        warnings={name: solution.warning for name, _, solution in channels if solution.warning},
+        warnings={
+            channel.name: "; ".join(sentences)
+            for beam, solution in zip(part.observations.beams, solutions, strict=True)
+            for channel in beam.channels
+            if (sentences := list(filter(None, (beam.warning, solution.warning))))
+        },
         class_priors={
             name: priors for solution in solutions for name, priors in solution.class_priors.items()
         },
@@ -170,24 +198,32 @@ def _gridded_pass(part: PlacedPass, solutions: list[Solution], workers: int) -> 
     )
 
 
-def _select_channels(swath: Swath, labels: tuple[str, ...] | None) -> Swath:
-    if labels is None:
-        return swath
-    beams = []
-    for beam in swath.beams:
-        wanted = [i for i, channel in enumerate(beam.channels) if any(map(channel.answers_to, labels))]
-        if wanted:
-            beams.append(replace(beam, channels=tuple(beam.channels[i] for i in wanted), tb=beam.tb[wanted]))
-    if not beams:
+def _rounded(solution: Solution, beam: PlacedBeam, seen_cells: SeenCells) -> Solution:
+    """As it is stored, and blank where a channel saw nothing."""
+    seen = np.array([seen_cells.seen[channel.name] for channel in beam.channels])
+    step, variables = np.where(seen, np.float32(1 / _STEPS_PER_KELVIN), np.float32("nan")), {}
+    for name, values in solution.variables.items():
+        steps = np.multiply(values, _STEPS_PER_KELVIN, dtype=np.float32, order="C")
+        variables[name] = np.multiply(np.rint(steps, out=steps), step, out=steps)
+    return solution._replace(variables=variables)
+
+
+def _rounded_share(values: np.ndarray) -> np.ndarray:
+    return np.rint(values.astype(np.float32) * _STEPS_PER_SHARE) / _STEPS_PER_SHARE
+
+
+def _wanted_channels(swath: Swath, labels: tuple[str, ...] | None) -> tuple[Channel, ...]:
+    channels = tuple(c for c in swath.channels if labels is None or any(map(c.answers_to, labels)))
+    if labels and not channels:
         raise InputError(f"--channels: {swath.name} has none of {', '.join(labels)}")
-    return replace(swath, beams=tuple(beams))
+    return channels
 
 
-def _check_size(swath: Swath, seen_cells: SeenCells, settings: GridSettings) -> None:
+def _check_size(name: str, channels: int, seen_cells: SeenCells, settings: GridSettings) -> None:
     variables = METHODS[settings.method].variables(seen_cells.partition.classes)
-    values = len(seen_cells.cells) * len(swath.channels) * len(variables)
+    values = len(seen_cells.cells) * channels * len(variables)
     if values > MAX_VALUES_PER_PASS:
         raise InputError(
-            f"{swath.name}: on --grid {settings.grid.name} one pass gives {values:,} values, over the "
+            f"{name}: on --grid {settings.grid.name} one pass gives {values:,} values, over the "
             f"limit of {MAX_VALUES_PER_PASS:,}; use a coarser grid, --bbox, or fewer channels"
         )

@@ -9,6 +9,8 @@ import numpy as np
 
 from tbcore.sensors import Channel
 
+NO_CHANNEL = ""  # in the key of a layer that holds for all of them
+
 
 @dataclass(frozen=True, eq=False)
 class GriddedPass:

@@ -7,10 +7,11 @@ import numpy as np
 
 from tbcore.geometry.bins import Bins, points_within, sort_into_bins
 from tbcore.geometry.cell_classes import class_fractions, classify_cells
+from tbcore.geometry.class_names import is_water
 from tbcore.geometry.grids import Grid, Window
 from tbcore.geometry.partition import MIXED, Partition
 from tbcore.geometry.track import EARTH_RADIUS_KM, TrackFrame, unit_vectors
-from tbcore.geometry.track_raster import TrackRaster
+from tbcore.geometry.track_raster import TrackRaster, share_of_blocks
 from tbcore.gridding.coverage import nearest_samples
 from tbcore.gridding.passes import Extent, Pass
 from tbcore.threads import ordered_map
@@ -31,6 +32,8 @@ class SeenCells:
     point_classes: np.ndarray  # (mixed cell, point): the class at each of ``cell_points(grid)``
     scan_time: np.ndarray  # of the nearest observation
     seen: dict[str, np.ndarray]  # by channel name: whether the channel saw each cell
+    # On ``CoarseMap.over(raster)``: how far the coast may be off where the pass has redrawn it.
+    redrawn_error_km: np.ndarray | None = None
 
     @cached_property
     def centres(self) -> tuple[np.ndarray, np.ndarray]:
@@ -45,6 +48,13 @@ class SeenCells:
     def fractions(self) -> np.ndarray:
         """(class, cell) shares."""
         return class_fractions(len(self.partition.classes), self.cell_class, self.point_classes)
+
+    @cached_property
+    def water_of_blocks(self) -> np.ndarray:
+        """The share of water in each block of the raster."""
+        waters = (number for number, name in enumerate(self.partition.classes) if is_water(name))
+        none = np.zeros(self.raster.blocks.shape, np.float32)
+        return sum((share_of_blocks(self.raster, number) for number in waters), none)
 
     @cached_property
     def _bins(self) -> Bins:
@@ -67,7 +77,14 @@ def find_seen_cells(
     cells = cells_near(swath_pass, window, in_box)
 
     def place(some: np.ndarray) -> np.ndarray:
-        return np.stack(swath_pass.frame.along_across(*window.grid.corner_lat_lon(some)), axis=-1)
+        lat, lon = window.grid.corner_lat_lon(some)
+        # A cell's right corners are the left ones of the next, if that is its neighbour.
+        alone = (np.diff(some, append=-1) != 1) | ((some + 1) % window.grid.columns == 0)
+        corners, left, right = np.empty((len(some), 4, 2), np.float32), np.s_[:, ::2], (alone, np.s_[1::2])
+        corners[left] = np.stack(swath_pass.frame.along_across(lat[left], lon[left]), axis=-1)
+        corners[:-1, 1::2] = corners[1:, ::2]
+        corners[right] = np.stack(swath_pass.frame.along_across(lat[right], lon[right]), axis=-1)
+        return corners
 
     corners = np.concatenate(list(ordered_map(place, np.array_split(cells, workers), workers)))
     scan_time = np.full(len(cells), np.nan)

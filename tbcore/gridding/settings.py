@@ -1,7 +1,7 @@
 """Everything that decides a gridded result, checked once and then immutable."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from tbcore.geometry.partition import Partition
 
 # Raise this whenever the same granule and settings would give other values: kept results are then remade.
-ALGORITHM_VERSION = 2
+ALGORITHM_VERSION = 3
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,9 @@ class GridSettings:
     geocorrect: bool = True
     chosen_parameters: tuple[tuple[str, float], ...] = ()
     guide: bool = True
+    fixed_coast: bool = False
+    water: Path | None = None
+    water_sha256: str | None = None
 
     @classmethod
     def from_options(
@@ -44,10 +47,16 @@ class GridSettings:
         partition: PathLike | None = None,
         geocorrect: bool = True,
         guide: bool = True,
+        fixed_coast: bool = False,
+        water: PathLike | None = None,
         **parameters: float | None,
     ) -> "GridSettings":
         """Settings from options as users give them; the sensor chooses the default grid."""
         method = choose("--method", method, METHODS)
+        if partition is not None and water is not None:
+            raise InputError(
+                "--water: adds to the built-in coast, which --partition replaces; give one of them"
+            )
         default_grid = "EASE2_M09km" if sensor.casefold() == "smap" else "EASE2_M12.5km"
         settings = cls(
             method=method,
@@ -55,13 +64,18 @@ class GridSettings:
             bbox=None if bbox is None else Box.parse(bbox),
             channels=_parse_channels(channels),
             partition=None if partition is None else Path(partition).absolute(),
-            partition_sha256=None if partition is None else _partition_checksum(Path(partition)),
+            partition_sha256=_checksum(partition),
+            water=None if water is None else Path(water).absolute(),
+            water_sha256=_checksum(water),
             geocorrect=geocorrect,
             chosen_parameters=_check_parameters(method, parameters),
-            # The other methods solve each frequency alone, so for them the option changes nothing.
-            guide=guide or not METHODS[method].is_guided,
+            # The other methods solve each frequency alone, so for them these options change nothing.
+            guide=guide or not METHODS[method].is_joint,
+            fixed_coast=fixed_coast and METHODS[method].is_joint,
         )
         settings.grid.window_of_box(settings.bbox)  # refuses a box that is off the grid
+        if settings.polygons:
+            settings.load_partition()  # refuses a bad file now; the result is kept for the run
         if settings.bbox and (message := settings.why_partition_misses(settings.bbox)):
             raise InputError(message)
         return settings
@@ -74,7 +88,32 @@ class GridSettings:
     def parameters(self) -> dict[str, float | None]:
         return {**METHODS[self.method].defaults, **dict(self.chosen_parameters)}
 
+    @property
+    def finds_water(self) -> bool:
+        return METHODS[self.method].is_joint and not self.fixed_coast
+
+    @property
+    def channels_read(self) -> tuple[str, ...] | None:
+        """Labels of those that are wanted, and of any in which water may be looked for."""
+        if self.channels is None or not self.finds_water:
+            return self.channels
+        from tbcore.gridding.water.sharp_beam import LABELS
+
+        return self.channels + LABELS
+
+    @property
+    def polygons(self) -> Path | None:
+        """The user's file, of either kind."""
+        return self.partition or self.water
+
+    def with_polygons_at(self, path: Path) -> "GridSettings":
+        return replace(self, partition=path) if self.partition else replace(self, water=path)
+
     def load_partition(self) -> "Partition":
+        if self.water is not None:
+            from tbcore.geometry.added_water import with_added_water
+
+            return with_added_water(self.water, self.water_sha256)
         if self.partition is None:
             from tbcore.geometry.partition import land_and_water
 
@@ -84,11 +123,11 @@ class GridSettings:
         return read_partition(self.partition, self.partition_sha256)
 
     def why_partition_misses(self, ground: Box) -> str | None:
-        if self.partition is None:
+        if self.polygons is None:
             return None
         from tbcore.geometry.user_partition import why_elsewhere
 
-        return why_elsewhere(self.partition, self.load_partition(), ground)
+        return why_elsewhere(self.polygons, self.load_partition(), ground)
 
     def describe(self) -> dict[str, Any]:
         """The settings as JSON values: equal on any machine exactly when the results would be."""
@@ -100,8 +139,10 @@ class GridSettings:
             "partition_sha256": self.partition_sha256,
             "geocorrect": self.geocorrect,
             "parameters": dict(self.chosen_parameters),
-            # Named only when it is off, so that a collection which does not record it still matches.
+            # These are named only if they are chosen, so that a collection without them still matches.
             **({} if self.guide else {"guide": False}),
+            **({"fixed_coast": True} if self.fixed_coast else {}),
+            **({"water_sha256": self.water_sha256} if self.water else {}),
         }
 
 
@@ -126,12 +167,12 @@ def _parse_channels(channels: str | Sequence[str] | None) -> tuple[str, ...] | N
     return tuple(f"{frequency}{polarisation}" for frequency, polarisation in sorted(parsed))
 
 
-def _partition_checksum(path: Path) -> str:
-    from tbcore.geometry.user_partition import partition_checksum, read_partition
+def _checksum(path: PathLike | None) -> str | None:
+    if path is None:
+        return None
+    from tbcore.geometry.user_partition import partition_checksum
 
-    checksum = partition_checksum(path)
-    read_partition(path.absolute(), checksum)  # refuses a bad file now; the result is kept for the run
-    return checksum
+    return partition_checksum(Path(path))
 
 
 def _check_parameters(method: str, parameters: dict[str, float | None]) -> tuple[tuple[str, float], ...]:

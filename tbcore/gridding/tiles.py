@@ -49,22 +49,28 @@ def solve_by_tiles(
     layers: int,
     solve_tile: Callable[[Extent, np.ndarray], np.ndarray | None],
     workers: int,
+    wanted: np.ndarray | None = None,
 ) -> np.ndarray:
     """(layer, cell): the weighted mean of the tiles' values, NaN where none gave one.
+
+    If only some cells are ``wanted``, the result holds those alone.
 
     ``solve_tile`` takes a tile's core and the positions of its cells in ``seen_cells``, and returns float32
     (layer, cell) values with NaN for none, or None.
     """
     along, across = seen_cells.centres
-    sums, weights = np.zeros((2, len(seen_cells.cells), layers), np.float32)
+    wanted = np.ones(len(along), bool) if wanted is None else wanted
+    slots, along, across = np.cumsum(wanted) - 1, along[wanted], across[wanted]
+    sums, weights = np.zeros((2, len(along), layers), np.float32)
 
     def solve(core: Extent) -> tuple[Extent, np.ndarray, np.ndarray | None]:
         cells = seen_cells.within(widen(core, tiling.blend_km))
+        cells = cells[wanted[cells]]
         return core, cells, solve_tile(core, cells) if cells.size else None
 
     for core, cells, values in ordered_map(solve, tiling.cores(seen_cells), workers):
         if values is not None:
-            _add_tile(core, tiling.blend_km, along, across, cells, values, sums, weights)
+            _add_tile(core, tiling.blend_km, along, across, slots[cells], values, sums, weights)
     with np.errstate(invalid="ignore"):
         return np.divide(sums, weights, out=sums).T
 

@@ -8,7 +8,6 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy import ndimage
 
 from tbcore.compiled import compiled, leaf
 from tbcore.gridding.passes import AntennaPattern, PlacedBeam, widen
@@ -20,7 +19,7 @@ WIDTHS = 3.5
 # square of their spacing.
 _TAPS = np.array([1, 4, 6, 4, 1], np.float32)
 # The blur's variance is one squared pixel; spreading onto the raster and reading from it each add a sixth.
-_BLUR_PIXELS = math.sqrt(2 / 3)
+_BLUR = np.exp(-(np.arange(3, dtype=np.float32) ** 2) / (2 * 2 / 3))
 
 
 class WideLobe:
@@ -42,9 +41,7 @@ class WideLobe:
         """The temperature under the lobe, at the chosen observations."""
         if channel not in self._blurred:
             sums = _spread(self._rows, self._columns, self._tb[channel], *self._shape)
-            self._blurred[channel] = ndimage.gaussian_filter(
-                sums, _BLUR_PIXELS, mode="constant", truncate=3, axes=(0, 1)
-            )
+            self._blurred[channel] = _blur_rows(_blur_rows(sums).swapaxes(0, 1)).swapaxes(0, 1).copy()
         steps = self._beam.long_axis[chosen] @ self._tap_of_axis
         return _read(self._blurred[channel], self._rows[chosen], self._columns[chosen], steps)
 
@@ -59,6 +56,14 @@ def main_beam_only(beam: PlacedBeam) -> PlacedBeam:
     return replace(
         beam, tb=tb, footprint=beam.footprint.scaled(scale), pattern=AntennaPattern(1.0, flatness, 0.0)
     )
+
+
+def _blur_rows(sums: np.ndarray) -> np.ndarray:
+    result = _BLUR[0] * sums
+    for offset in (1, 2):
+        result[offset:] += _BLUR[offset] * sums[:-offset]
+        result[:-offset] += _BLUR[offset] * sums[offset:]
+    return result
 
 
 @compiled

@@ -13,7 +13,7 @@ import numpy as np
 from tbcore.api.ancillary_search import local_ancillary
 from tbcore.api.retrieval import retrieve_file
 from tbcore.archive import destination, scans
-from tbcore.archive.record import DOWNSCALED, RETRIEVALS, TEMPERATURES, Asset, DayRecord, direction_of
+from tbcore.archive.record import DOWNSCALED, RETRIEVALS, STAGES, TEMPERATURES, Asset, DayRecord, direction_of
 from tbcore.errors import InputError, TbgridError, TransientError
 from tbcore.files import PathLike, sha256_of
 from tbcore.geometry.grids import Window
@@ -193,7 +193,9 @@ def make_geotiffs(file: NewFile, write: GeotiffWriter, window: Window) -> list[N
     for path, bands in write(file.path, window).items():
         title = f"{file.title}: {bands[0].attributes['long_name']}"
         described = tuple((band.name, band.attributes.get("units", "")) for band in bands)
-        geotiffs.append(NewFile(path, file.stage, f"{bands[0].name}_{direction}", title, bands=described))
+        # An enhanced product may hold the same variable as the main one.
+        label = f"{bands[0].name}_{direction}" if file.stage in STAGES else f"{file.label}_{bands[0].name}"
+        geotiffs.append(NewFile(path, file.stage, label, title, bands=described))
     return geotiffs
 
 

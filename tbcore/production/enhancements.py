@@ -30,5 +30,5 @@ def _parse(text: str, main: GridSettings) -> GridSettings:
         grid.window_of_box(main.bbox)
     except InputError as error:
         raise InputError(f"--enhance {text}: {error}") from None
-    guide = main.guide or not METHODS[method].is_guided
-    return replace(main, method=method, grid=grid, chosen_parameters=(), guide=guide)
+    settings = replace(main, method=method, grid=grid, chosen_parameters=())
+    return settings if METHODS[method].is_joint else replace(settings, guide=True, fixed_coast=False)

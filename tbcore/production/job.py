@@ -59,7 +59,7 @@ class Job:
     settings: GridSettings
     retrieving: RetrievalOptions
     ancillary: str | None
-    partition: str | None
+    polygons: str | None  # the address of --partition or --water
     retrieval: Document  # the versions and checksums that decide the retrievals
     regions: tuple[Region, ...]
     reprocess: bool
@@ -90,6 +90,7 @@ class Job:
         surface_class: str | None = None,
         thresholds: ChosenThresholds = None,
         enhance: str | Sequence[str] | None = None,
+        water: PathLike | None = None,
         **gridding: Any,
     ) -> "Job":
         from tbcore.api.retrieval import retrieval_fingerprint
@@ -99,8 +100,10 @@ class Job:
         for option, count in (("--workers", workers), ("--keep-work-days", keep_work_days)):
             if count is not None and count < 1:
                 raise InputError(f"{option}: {count} is less than 1")
-        polygons = None if partition is None else absolute(partition)
-        settings = GridSettings.from_options(key, partition=polygons and local_file(polygons), **gridding)
+        named = {"partition": partition, "water": water}
+        polygons = {name: absolute(path) for name, path in named.items() if path is not None}
+        gridding |= {name: local_file(address) for name, address in polygons.items()}
+        settings = GridSettings.from_options(key, **gridding)
         _check_channels(key, settings)
         open_source(source)
         if ancillary is not None:
@@ -123,7 +126,7 @@ class Job:
             settings=settings,
             retrieving=retrieving,
             ancillary=None if ancillary is None else absolute(ancillary),
-            partition=polygons,
+            polygons=next(iter(polygons.values()), None),
             retrieval=json.loads(encode(retrieval_fingerprint(**retrieving.local()))),
             regions=parse_regions(region or ()),
             reprocess=reprocess,
@@ -168,10 +171,8 @@ class Job:
         return {region.name: region.fingerprint(day) for region in self.regions}
 
     def local_settings(self) -> GridSettings:
-        """The settings with the partition where this machine can read it."""
-        return (
-            replace(self.settings, partition=local_file(self.partition)) if self.partition else self.settings
-        )
+        """The settings with the user's polygons where this machine can read them."""
+        return self.settings.with_polygons_at(local_file(self.polygons)) if self.polygons else self.settings
 
     @property
     def collection_settings(self) -> Document:

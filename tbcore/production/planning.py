@@ -107,7 +107,8 @@ def check_settings(job: Job, collection: destination.Collection | None) -> None:
 def changed_settings(job: Job, collection: destination.Collection | None) -> str:
     wanted, found = job.collection_settings, collection.settings if collection else job.collection_settings
     return "; ".join(
-        f"--{name.removesuffix('_sha256')} is {shown(found.get(name))} there, not {shown(wanted.get(name))}"
+        f"--{name.removesuffix('_sha256').replace('_', '-')} is {shown(found.get(name))} there, "
+        f"not {shown(wanted.get(name))}"
         for name in wanted | found
         if found.get(name) != wanted.get(name)
     )

@@ -10,7 +10,7 @@ from tbcore.production.day_files import DEFAULT_MAP, GeotiffWriter, NewFile
 from tbcore.production.job import Job
 from tbcore.production.plan import Plan
 from tbcore.production.stage_inputs import Available
-from tbcore.products.geotiff import write_retrieval_geotiffs
+from tbcore.products.geotiff import write_retrieval_geotiffs, write_water_geotiff
 
 
 @dataclass(frozen=True)
@@ -30,6 +30,8 @@ PRODUCTS = (
         task="composite",
         needs=stage_inputs.find_temperature_inputs,
         makes=day_files.make_temperatures,
+        quicklooks=(DEFAULT_MAP, "open_water_fraction"),
+        geotiffs=write_water_geotiff,
     ),
     Product(
         RETRIEVALS,

@@ -62,7 +62,7 @@ def fetch(job: Job, granule: Granule) -> tuple[Outcome, Swath | None]:
     from tbcore.readers.detect import read_granule
 
     def read(path: Path) -> Swath:
-        swath = read_granule(path, job.settings.channels)
+        swath = read_granule(path, job.settings.channels_read)
         if sensor_key(swath.sensor) != job.sensor:
             raise InputError(f"{path}: holds observations of {swath.sensor}, not of {job.sensor}")
         return swath

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from tbcore.gridding.result import GriddedGranule, GriddedPass
+from tbcore.gridding.methods import OPEN_WATER
+from tbcore.gridding.result import NO_CHANNEL, GriddedGranule, GriddedPass
 from tbcore.gridding.settings import window_of
 from tbcore.netcdf.reading import open_product
 from tbcore.sensors import Channel
@@ -49,11 +50,13 @@ def open_day_file(
         channels = _channels(file)
         names = [channel.name for channel in channels]
         keys = [(str(v), name) for v in file.data_vars if "x" in file[v].dims[3:] for name in names]
+        keys += [(name, NO_CHANNEL) for name in OPEN_WATER if name in file]
 
         # Every granule asks for a layer in turn, so each thread needs one at a time.
         @lru_cache(maxsize=2 * threads)
         def read(key: LayerKey) -> np.ndarray:
-            return file[key[0]][names.index(key[1])].values.ravel()[index]
+            layer = file[key[0]] if key[1] == NO_CHANNEL else file[key[0]][names.index(key[1])]
+            return layer.values.ravel()[index]
 
         granules = []
         for number, given in enumerate(inputs):

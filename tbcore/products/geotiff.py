@@ -1,7 +1,7 @@
 """Cloud-optimised GeoTIFFs with named bands."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,6 +14,7 @@ from numpy.typing import DTypeLike
 
 from tbcore.files import PathLike, atomic_output
 from tbcore.geometry.grids import Window
+from tbcore.gridding.methods import OPEN_WATER
 from tbcore.netcdf.reading import open_product
 from tbcore.rasters.reading import GDAL_CACHE_BYTES
 
@@ -84,19 +85,32 @@ def _as_tags(attributes: Mapping[str, Any]) -> dict[str, str]:
 
 
 def write_retrieval_geotiffs(land_file: Path, window: Window) -> dict[Path, list[Band]]:
-    """Beside a retrieval file, one for each variable that has values, with its uncertainty and quality."""
+    return _write_daily_geotiffs(land_file, window, lambda name, layers: f"{name}_quality" in layers)
+
+
+def write_water_geotiff(gridded_file: Path, window: Window) -> dict[Path, list[Band]]:
+    return _write_daily_geotiffs(
+        gridded_file, window, lambda name, layers: name == OPEN_WATER[0] and OPEN_WATER[1] in layers
+    )
+
+
+def _write_daily_geotiffs(
+    path: Path, window: Window, is_wanted: Callable[[str, Container[Any]], bool]
+) -> dict[Path, list[Band]]:
+    """Beside a product, one for each wanted variable with values, its uncertainty and any quality."""
     written = {}
-    with open_product(land_file) as product:
+    with open_product(path) as product:
         layers = product.variables
         # The lists of inputs and diagnostics are long, and a reader of one tile would fetch them all.
         about = {name: value for name, value in product.attrs.items() if not str(value).startswith("[")}
-        for name in [str(name) for name in layers if f"{name}_quality" in layers]:
+        for name in [str(name) for name in layers if is_wanted(str(name), layers)]:
             values = layers[name].values.reshape(window.shape)
             if np.isnan(values).all():
                 continue
-            path = land_file.with_name(f"{land_file.stem}_{name}.tif")
-            bands = written[path] = [Band(name + part, layers[name + part].attrs) for part in _DAILY_BANDS]
-            with cog_writer(path, window, bands, about) as write:
+            out = path.with_name(f"{path.stem}_{name}.tif")
+            names = [name + part for part in _DAILY_BANDS if name + part in layers]
+            bands = written[out] = [Band(band, layers[band].attrs) for band in names]
+            with cog_writer(out, window, bands, about) as write:
                 write(0, values)
                 for number, band in enumerate(bands[1:], 1):
                     write(number, layers[band.name].values.reshape(window.shape))

@@ -2,18 +2,20 @@
 
 import math
 import operator
-import zlib
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from isal import isal_zlib
 
 from tbcore.errors import InputError
 from tbcore.files import PathLike, atomic_output
-from tbcore.geometry.cell_classes import class_fractions, classify_cells
+from tbcore.geometry.cell_classes import fractions_in_window
 from tbcore.gridding.composite import Composite
 from tbcore.gridding.methods import METHODS
+from tbcore.gridding.result import NO_CHANNEL
 from tbcore.netcdf.conventions import CHUNK_CELLS, with_encodings
 from tbcore.netcdf.hdf5 import chunk_writer
 from tbcore.netcdf.writing import NetcdfWriter, create_netcdf
@@ -38,6 +40,8 @@ def _layers(composite: Composite, classes: tuple[str, ...]) -> Iterator[_Layer]:
     for name in METHODS[composite.settings.method].variables(classes):
         for number, channel in enumerate(composite.channels):
             yield _Layer(name, (number, 0), partial(composite.layer, name, channel.name))
+    for name in METHODS[composite.settings.method].maps(classes):
+        yield _Layer(name, (0,), partial(composite.layer, name, NO_CHANNEL))
     yield _Layer("scan_time", (0,), lambda: composite.scan_time)
     yield _Layer("ascending", (0,), lambda: composite.ascending)
     if composite.day is not None:
@@ -48,13 +52,11 @@ def _layers(composite: Composite, classes: tuple[str, ...]) -> Iterator[_Layer]:
 def _fraction_rows(composite: Composite, top: int) -> dict[str, np.ndarray]:
     """Each class's share in one chunk's height of the window, seen or not."""
     window, partition = composite.window, composite.settings.load_partition()
-    rows = np.arange(window.row_start, window.row_stop)[top : top + CHUNK_CELLS, None]
-    cells = rows * window.grid.columns + np.arange(window.column_start, window.column_stop)
-    shares = class_fractions(len(partition.classes), *classify_cells(partition, window.grid, cells.ravel()))
-    return {
-        f"{name}_fraction": share.reshape(cells.shape)
-        for name, share in zip(partition.classes, shares, strict=True)
-    }
+    start = window.row_start + top
+    shares = fractions_in_window(
+        partition, replace(window, row_start=start, row_stop=min(start + CHUNK_CELLS, window.row_stop))
+    )
+    return {f"{name}_fraction": share for name, share in zip(partition.classes, shares, strict=True)}
 
 
 def _sizes(composite: Composite) -> dict[str, int]:
@@ -161,5 +163,4 @@ class _Chunker:
 def _compress(block: np.ndarray) -> bytes:
     shuffled = np.ascontiguousarray(block).view(np.uint8).reshape(-1, block.itemsize).T
     # Shuffled bytes are either runs or noise, so a search for longer matches gains nothing.
-    compressor = zlib.compressobj(1, strategy=zlib.Z_RLE)
-    return compressor.compress(np.ascontiguousarray(shuffled).data) + compressor.flush()
+    return isal_zlib.compress(np.ascontiguousarray(shuffled).tobytes(), 1)

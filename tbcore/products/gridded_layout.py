@@ -2,6 +2,7 @@
 
 import json
 from collections import Counter
+from collections.abc import Sequence
 from datetime import UTC, date, datetime
 from typing import Any, NamedTuple
 
@@ -14,6 +15,7 @@ from tbcore.gridding.composite import Composite
 from tbcore.gridding.methods import METHODS
 from tbcore.gridding.result import guides_of, warnings_of
 from tbcore.gridding.settings import ALGORITHM_VERSION
+from tbcore.gridding.stat.error_correlation import error_correlation
 from tbcore.netcdf.conventions import (
     CRS_AS_COORDINATE,
     DIRECTION_AXIS,
@@ -22,8 +24,27 @@ from tbcore.netcdf.conventions import (
     grid_mapping,
     iso_time,
 )
+from tbcore.sensors import Channel
 
 _CHANNEL_COORDINATES = "channel_name frequency incidence footprint_across_look_km footprint_along_look_km"
+_CORRELATED = "_correlated_uncertainty"
+OPEN_WATER_ATTRIBUTES = {
+    "open_water_fraction": (
+        "physicalMeasurement",
+        {
+            "standard_name": "area_fraction",
+            "long_name": "share of the cell under open water in this pass, mapped or not",
+            "ancillary_variables": "open_water_fraction_uncertainty",
+        },
+    ),
+    "open_water_fraction_uncertainty": (
+        "qualityInformation",
+        {
+            "standard_name": "area_fraction standard_error",
+            "long_name": "standard deviation of the share of the cell under open water",
+        },
+    ),
+}
 
 
 class Variable(NamedTuple):
@@ -66,6 +87,14 @@ def small_variables(composite: Composite) -> dict[str, Variable]:
         "footprint_across_look_km": per_channel("across_look_km", "3 dB footprint across the look", "km"),
         "footprint_along_look_km": per_channel("along_look_km", "3 dB footprint along the look", "km"),
     }
+
+
+def _correlation_table(channels: Sequence[Channel]) -> str:
+    """JSON by two channels' names, so that it still serves when some channels are picked out."""
+    names, rows = [channel.name for channel in channels], error_correlation(channels).round(3).tolist()
+    return json.dumps(
+        {name: dict(zip(names, row, strict=True)) for name, row in zip(names, rows, strict=True)}
+    )
 
 
 def _direction_variable(composite: Composite) -> dict[str, Variable]:
@@ -118,6 +147,8 @@ def map_variables(composite: Composite, classes: tuple[str, ...]) -> dict[str, V
     names = METHODS[composite.settings.method].variables(classes)
     for name in names:
         temperature = name.removesuffix("_uncertainty")
+        correlated = name.endswith(_CORRELATED) and temperature not in names
+        temperature = temperature.removesuffix("_correlated") if correlated else temperature
         label = labels.get(temperature[3:], temperature[3:])
         part = "the whole cell" if temperature == "tb" else f"the {label} in the cell"
         common = {"units": "K", "coordinates": _CHANNEL_COORDINATES, "band_names": bands}
@@ -129,6 +160,16 @@ def map_variables(composite: Composite, classes: tuple[str, ...]) -> dict[str, V
                 ("channel", "time"), np.float32("nan"), "physicalMeasurement",
                 standard_name="brightness_temperature", long_name=f"brightness temperature of {part}",
                 units_metadata="temperature: on_scale", **common, **ancillary,
+            )  # fmt: skip
+        elif correlated:
+            variables[name] = as_map(
+                ("channel", "time"), np.float32("nan"), "qualityInformation",
+                standard_name="brightness_temperature standard_error",
+                long_name=f"part of {temperature}_uncertainty that is correlated between the channels",
+                comment="The covariance of two channels is the product of their values and their "
+                "entry in error_correlation, which was measured on simulated scenes.",
+                error_correlation=_correlation_table(composite.channels),
+                units_metadata="temperature: difference", **common,
             )  # fmt: skip
         else:
             variables[name] = as_map(
@@ -143,6 +184,9 @@ def map_variables(composite: Composite, classes: tuple[str, ...]) -> dict[str, V
             standard_name="land_area_fraction" if name == "land" else "area_fraction",
             long_name=f"share of the cell that is {labels.get(name, name)}", units="1",
         )  # fmt: skip
+    for name in METHODS[composite.settings.method].maps(classes):
+        content, attributes = OPEN_WATER_ATTRIBUTES[name]
+        variables[name] = as_map(("time",), np.float32("nan"), content, units="1", **attributes)
     variables["scan_time"] = as_map(
         ("time",), np.float64("nan"), "auxiliaryInformation",
         standard_name="time", long_name="when the cell was seen", **TIME_ATTRIBUTES,
@@ -172,6 +216,7 @@ def global_attributes(composite: Composite) -> dict[str, Any]:
     partition = (
         "GSHHG 2.3.6 (Wessel and Smith 1996)" if settings.partition is None else settings.partition.name
     )
+    partition += f", with the water of {settings.water.name}" if settings.water else ""
     shifts = [
         {"input": granule.name, "direction": source.direction, "channels": source.shifts}
         for granule, source, _ in composite.contributions

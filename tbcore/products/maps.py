@@ -28,6 +28,7 @@ _LONGEST_SIDE_INCHES = 8.5
 _COLOURS = {
     r".*uncertainty": "Purples",
     r"tb(_.*)?": "Spectral_r",
+    r"open_water_fraction": "Blues",
     r".*soil_moisture.*": "YlGnBu",
     r"snow_.*": "PuBu",
     r"plant_.*|woody_.*|.*opacity|.*optical_depth": "YlGn",

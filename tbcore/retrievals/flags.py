@@ -30,6 +30,7 @@ class Flag(IntFlag):
     BAD_ROW = auto()
     LAND_ICE = auto()
     NO_BASELINE = auto()
+    FLOODED = auto()
 
     def where(self, condition: np.ndarray) -> np.ndarray:
         return condition * np.int32(self)

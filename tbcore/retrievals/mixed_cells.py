@@ -6,6 +6,10 @@ from tbcore.retrievals.flags import Flag
 from tbcore.retrievals.footprint import RoundFootprint
 
 _MAX_WATER_FRACTION = 0.05
+# Water beyond the map's is a flood if it exceeds this share of the cell, and this many standard deviations.
+_LEAST_FLOOD, _FLOOD_SIGMAS = 0.05, 2.0
+# Ground that the map calls water is retrieved once this share of the cell lies dry.
+LEAST_DRIED = 0.25
 
 
 def area_weighted_mean(values: np.ndarray, fractions: np.ndarray) -> np.ndarray:
@@ -33,6 +37,10 @@ def water_in_mixed_tb(land: np.ndarray, footprint: RoundFootprint) -> np.ndarray
 def water_in_uncovered_tb(water: np.ndarray, uncovered: np.ndarray, footprint: RoundFootprint) -> np.ndarray:
     """The same for separated temperatures, in which only the ``water`` outside all polygons remains."""
     return np.fmax(water, footprint.mean(water)) * (uncovered > 0)
+
+
+def flood_flags(added_water: np.ndarray, deviation: np.ndarray) -> np.ndarray:
+    return Flag.FLOODED.where(added_water > np.maximum(_LEAST_FLOOD, _FLOOD_SIGMAS * deviation))
 
 
 def water_flags(water_fraction: np.ndarray) -> np.ndarray:

@@ -5,13 +5,15 @@ This shares nothing with the kernels of the gridding methods, so it can test the
 
 import math
 from collections.abc import Sequence
-from functools import cache
+from dataclasses import replace
+from datetime import date
+from functools import lru_cache
 
 import numpy as np
 from scipy import ndimage
 
 from tbcore.compiled import compiled, nested
-from tbcore.geometry.land_mask import PIXELS_PER_DEGREE, packed_land
+from tbcore.geometry.land_mask import PIXELS_PER_DEGREE
 from tbcore.sensors import Channel
 from tbcore.simulation.orbit import EARTH_RADIUS_KM, Footprints
 from tbcore.simulation.scene import Scene
@@ -36,6 +38,7 @@ class SampledScene:
     """A scene, evaluated wherever beams pointed near the given positions can reach."""
 
     def __init__(self, scene: Scene, lat: np.ndarray, lon: np.ndarray) -> None:
+        self._land, self._cover = scene.dry_land, _coarse_cover(replace(scene, day=date.min))
         rows, columns = np.nonzero(_nodes_in_reach(lat, lon))
         self._surface = scene.surface(rows / _NODES_PER_DEGREE - 90, columns / _NODES_PER_DEGREE - 180)
         # Other nodes point past the end, where `observe` puts NaN.
@@ -47,7 +50,7 @@ class SampledScene:
         emission = np.pad(self._surface.emission(channel), ((0, 0), (0, 0), (0, 1)), constant_values=np.nan)
         tb = (emission[:, 0] + 1j * emission[:, 1]).astype(np.complex64)
         sigmas = channel.along_look_km / _WIDTH_PER_SIGMA, channel.across_look_km / _WIDTH_PER_SIGMA
-        arguments = sigmas, *map(_patch_axis, sigmas), packed_land(), _coarse_cover(), self._nodes, tb
+        arguments = sigmas, *map(_patch_axis, sigmas), self._land, self._cover, self._nodes, tb
         seen = (_observe(np.reshape(at, (3, -1)), *arguments).reshape(at.lat.shape) for at in pointings)
         return [np.array([both.real, both.imag], np.float32) for both in seen]
 
@@ -63,10 +66,10 @@ def _nodes_in_reach(lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
     return near.repeat(_NODES_PER_DEGREE, 0).repeat(_NODES_PER_DEGREE, 1)[: 180 * _NODES_PER_DEGREE + 2]
 
 
-@cache
-def _coarse_cover() -> np.ndarray:
+@lru_cache(maxsize=1)
+def _coarse_cover(scene: Scene) -> np.ndarray:
     """Water, land or mixed, for squares of 8 × 8 mask pixels."""
-    squares = packed_land().reshape(-1, 8, packed_land().shape[1])
+    squares = scene.dry_land.reshape(-1, 8, scene.dry_land.shape[1])
     cover = np.full(squares[:, 0].shape, _MIXED, np.uint8)
     cover[np.bitwise_or.reduce(squares, axis=1) == 0] = _WATER
     cover[np.bitwise_and.reduce(squares, axis=1) == 255] = _LAND

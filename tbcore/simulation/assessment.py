@@ -61,6 +61,7 @@ class Truth:
     channel: Channel
     land_share: np.ndarray
     maps: LandMaps  # means over the land in each cell
+    flooded: np.ndarray  # the share of each cell
 
     @classmethod
     def of(cls, scene: Scene, window: Window, channel: Channel) -> "Truth":
@@ -68,7 +69,7 @@ class Truth:
         rows = np.arange(window.row_start, window.row_stop)[:, None] + inside
         columns = np.arange(window.column_start, window.column_stop)[:, None] + inside
         lat, lon = window.grid.lat_lon(rows[:, :, None, None], columns)
-        land = is_land(lat, lon)
+        land = is_land(lat, lon, scene.dry_land)
         surface = scene.surface(lat[land], lon[land])
 
         def cell_means(values: np.ndarray) -> np.ndarray:
@@ -77,14 +78,22 @@ class Truth:
             return spread.mean(axis=(1, 3)).filled(np.nan)
 
         tb = surface.emission(channel)[1, "VH".index(channel.polarisation)]
-        return cls(
-            window, channel, land.mean(axis=(1, 3)), LandMaps(*map(cell_means, (tb, surface.soil_moisture)))
+        maps, flooded = LandMaps(*map(cell_means, (tb, surface.soil_moisture))), is_land(lat, lon) & ~land
+        return cls(window, channel, land.mean(axis=(1, 3)), maps, flooded.mean(axis=(1, 3)))
+
+    @property
+    def near_flood(self) -> np.ndarray:
+        """Within a footprint of it."""
+        if not self.flooded.any():
+            return self.flooded > 0
+        return (
+            distance_transform_edt(self.flooded == 0) * self.window.grid.cell_km < self.channel.along_look_km
         )
 
     @property
     def zones(self) -> dict[str, np.ndarray]:
         low, high = COASTAL_LAND_SHARE
-        share = self.land_share
+        share = np.where(self.near_flood, np.nan, self.land_share)  # a flood is scored by itself
         return {"coast": (share >= low) & (share <= high), "inland": share >= _INLAND_LAND_SHARE}
 
 

@@ -2,9 +2,10 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from datetime import date
+from datetime import date, timedelta
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -24,6 +25,32 @@ _GLOBE = Box(-180, -90, 180, 90)
 # Cells at the box's edge need the footprints beyond it.
 _MARGIN_DEGREES = 1.0
 _MOST_WORKERS = 8
+_MOST_DAYS = 3660
+
+
+def simulate_days(
+    sensor: str,
+    first: date,
+    last: date,
+    out_dir: PathLike,
+    bbox: str | Sequence[float] | None,
+    progress: Callable[[float], None],
+    **options: Any,
+) -> list[Path]:
+    """``simulate_day`` for a range. A granule that spans midnight is written for the later day."""
+    count = (last - first).days + 1
+    if not 0 < count <= _MOST_DAYS:
+        raise InputError(f"--end: {last} must lie 0 to {_MOST_DAYS - 1:,} days after the first day, {first}")
+    if last > first and last.year not in _YEARS:
+        raise InputError(f"--end: {last} is not in the years {_YEARS[0]} to {_YEARS[-1]}")
+    paths: list[Path] = []
+    for number in range(count):
+
+        def show(done: float, before: int = number) -> None:
+            progress((before + done) / count)
+
+        paths += simulate_day(sensor, first + timedelta(number), out_dir, bbox, progress=show, **options)
+    return list(dict.fromkeys(paths))
 
 
 def simulate_day(
@@ -34,6 +61,7 @@ def simulate_day(
     *,
     seed: int = 0,
     error_km: tuple[float, float] = GEOLOCATION_ERROR_KM,
+    flood: Box | None = None,
     half_orbits: slice = slice(None),
     workers: int | None = None,
     progress: Callable[[float], None] | None = None,
@@ -47,8 +75,10 @@ def simulate_day(
     box = None if bbox is None else Box.parse(bbox)
     if date.year not in _YEARS:
         raise InputError(f"--date: {date} is not in the years {_YEARS[0]} to {_YEARS[-1]}")
+    if flood and box and not box.meets(flood):
+        raise InputError(f"--flood: {flood} lies outside the ground that is simulated, {box}")
     truth_path = check_output(truth.truth_path(folder, sensor, date))
-    scene = Scene(date, seed)
+    scene = Scene(date, seed, flood)
     overpasses = _overpasses(SCANNERS[sensor], scene, box, error_km)[half_orbits]
     if not overpasses:
         raise InputError(f"--bbox: {box} is too near the pole for {sensor.upper()} to see it")

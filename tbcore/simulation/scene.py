@@ -14,7 +14,10 @@ from scipy import fft, ndimage
 from tbcore.emission.atmosphere import Atmosphere
 from tbcore.emission.surface import water_tb
 from tbcore.emission.tau_omega import TYPICAL_LAND, land_tb
+from tbcore.geometry.box import Box
+from tbcore.geometry.land_mask import packed_land
 from tbcore.sensors import Channel, band_of
+from tbcore.simulation.flood import flooded_land
 from tbcore.simulation.orbit import EARTH_RADIUS_KM
 
 # At L band the polarisations mix as SMAP's dual-channel algorithm assumes.
@@ -55,6 +58,12 @@ class GroundState:
 class Scene:
     day: date
     seed: int = 0
+    flood: Box | None = None
+
+    @property
+    def dry_land(self) -> np.ndarray:
+        """As ``packed_land``."""
+        return flooded_land(self.flood, self.seed) if self.flood else packed_land()
 
     def surface(self, lat: np.ndarray, lon: np.ndarray) -> GroundState:
         north, east = np.broadcast_arrays(np.radians(lat), np.radians(lon))

@@ -33,11 +33,12 @@ def ancillary_path(folder: Path, day: date) -> Path:
 
 def write_truth(path: Path, scene: Scene, sensor: str, box: Box, error_km: tuple[float, float]) -> None:
     lat, lon = _axes(box)
-    surface, land = scene.surface(lat[:, None], lon), is_land(lat[:, None], lon)
+    surface, land = scene.surface(lat[:, None], lon), is_land(lat[:, None], lon, scene.dry_land)
     layers: dict[str, Layer] = {
         "soil_moisture": (np.where(land, surface.soil_moisture, np.nan), "m3 m-3", "true soil moisture"),
         "plant_water_content": (np.where(land, surface.plant_water, np.nan), "kg m-2", "true plant water"),
         "land_temperature": (np.where(land, surface.land_temperature, np.nan), "K", "true land temperature"),
+        "open_water_fraction": (~land, "1", "true open water at the pixel's centre, mapped or not"),
     }
     dataset = _raster(layers, lat, lon, scene, f"Truth of a simulated day of {sensor.upper()}")
     channels = list(CHANNELS[sensor].values())

@@ -16,11 +16,13 @@ from pathlib import Path
 import numpy as np
 import pyproj
 from pyresample import geometry, kd_tree
+from scipy import ndimage
 
 import tbcore
 from tbcore.simulation.archipelago import Archipelago
 from tbcore.simulation.assessment import COASTAL_LAND_SHARE
 from tbcore.simulation.emitting_archipelago import EmittingArchipelago
+from tbcore.simulation.imperfect_instrument import ImperfectInstrument, StraightCoast
 from tests.support.scenes import cell_lat_lon
 
 BOX = (-43, 32.6, -37, 37.4)
@@ -104,6 +106,15 @@ def change_by_rain(swath, coast, gridded):
     return float(abs(tbcore.grid(rainy, partition=coast, bbox=BOX).tb - gridded.tb)[:2].max())
 
 
+def filled_from_inland(scene, gridded):
+    """The peer for a poor instrument: each cell takes the value of the nearest one two from any water."""
+    inland = ~ndimage.binary_dilation(gridded.land_fraction.values < 1, np.ones((3, 3)), 2)
+    inland &= np.isfinite(gridded.tb_land.values).all(axis=(0, 1))
+    rows, columns = ndimage.distance_transform_edt(~inland, return_indices=True)[1]
+    filled = gridded.tb_land.values[..., rows, columns]
+    return scored(scene, gridded.assign(tb_land=gridded.tb_land.copy(data=filled)))
+
+
 def rms(pairs):
     return float(np.sqrt(np.nanmean(pairs[0] ** 2)))
 
@@ -139,6 +150,14 @@ def rows_of(seed, coast):
         ("simple: stat, true beam 10 % wider", replace(simple, beam_scale=1.1)),
     ):
         yield title, gridded_errors(scene, "amsr2", coast)
+    for title, scene in (
+        ("imperfect", ImperfectInstrument(seed)),
+        ("imperfect, straight coast", StraightCoast(seed)),
+    ):
+        partition = scene.write_coast(coast.with_name("own.geojson"))
+        gridded = tbcore.grid(scene.swath("amsr2", CHANNELS["amsr2"]), partition=partition, bbox=BOX)
+        yield f"{title}: stat", scored(scene, gridded)
+        yield f"{title}: filled from inland", filled_from_inland(scene, gridded)
 
 
 def main(scenes):

@@ -23,9 +23,16 @@ def test_the_demo_publishes_scores_and_can_be_run_again(tbgrid, prefect_api, s3,
         assert coast < errors[sensor, "constant"][2] and coast < errors[sensor, "nearest"][2]
         assert errors[sensor, "nearest"][2] < errors[sensor, "bucket"][2]
     assert imread(outcome.out.rpartition("Picture: ")[2].strip()).shape[1] > 1000
+    true_km2, found_km2 = (float(area.replace(",", "")) for area in re.findall(r"([\d,]+) km2", outcome.out))
+    found_k, fixed_k = map(float, re.search(r"errs by ([\d.]+) K.*against ([\d.]+) K", outcome.out).groups())
+    assert 0.85 < found_km2 / true_km2 < 1.15 and found_k < 5 < 25 < fixed_k
 
     store = open_store(s3)
-    assert store.exists("before-after.png") and tbgrid("verify", "--dest", s3).status == 0
+    assert (
+        store.exists("before-after.png")
+        and store.exists("flood.png")
+        and tbgrid("verify", "--dest", s3).status == 0
+    )
     days = json.loads(tbgrid("status", "--dest", s3, "--json").out)
     assert [(day["sensor"], day["state"]) for day in days] == [("amsr2", "complete"), ("smap", "complete")]
     published = [list(store.entries(sensor)) for sensor in ("amsr2", "smap")]

@@ -18,7 +18,10 @@ def test_smmr_shows_snow_in_chukotka_a_dry_sahara_and_forest_on_the_guinea_coast
     options = ("--sensor", "SMMR", "--date", "1984-12-28", "--grid", "EASE2_M25km")
     options += ("--enhance", "landweber-variable-lp")
     outcome = site.tbgrid("daily", *options, "--source", samples, "--dest", s3)
-    assert (outcome.status, outcome.err) == (0, "")
+    [warning] = outcome.err.splitlines()
+    assert outcome.status == 0 and "ended at a bound" in warning
+    [granule] = site.item("1984-12-28")["properties"]["tbgrid:granules"]
+    assert granule["summary"]["warnings"] == [warning]
     site.assert_consistent("1984-12-28")
     ascending, descending = (
         xr.load_dataset(

@@ -67,15 +67,28 @@ def solved(request):
     guide = np.random.default_rng(0).normal(0, 10, (1, nodes)).astype(np.float32) * (lattice.node_class == 1)
     observe_nodes = kernel_matrix(design, nodes)
     tb = (beam.tb + 0.8 * observe_nodes @ guide[0]).astype(np.float32)
-    fit = fit_channels(build_system(lattice, design, weights), tb, *places, assumed, guide, CLASSES == 1)
+    terms = (
+        np.float32(0.05)
+        * kernel.share_gradient
+        * beam.footprint.mean_km
+        * np.sin([beam.along / 40, beam.across / 60])
+    )
+    tb += 60 * terms[0]
+    system = build_system(lattice, design, weights, terms)
+    fit = fit_channels(system, tb, *places, assumed, guide, CLASSES == 1)
 
-    # The unknowns are the fields at the nodes, then the class means. The guide's weight is the solver's.
+    # The unknowns are the fields at the nodes, the class means and the antenna's terms. The guide's weight is
+    # the solver's.
     [noise], guided = fit.noise_variance, fit.posterior.trend_weights[0, -1] * guide[0]
     member = sparse.csr_array(np.eye(3)[lattice.node_class])
-    temperatures = sparse.hstack([sparse.eye_array(nodes), member])
-    observe, rough = observe_nodes @ temperatures, roughness_operator(lattice)
+    temperatures = sparse.hstack([sparse.eye_array(nodes), member, sparse.csr_array((nodes, 2))])
+    observe, rough = (
+        observe_nodes @ temperatures + sparse.csr_array(np.pad(terms.T, ((0, 0), (nodes + 3, 0)))),
+        roughness_operator(lattice),
+    )
     of_fields = rough.T @ sparse.diags_array(fit.regularisation[lattice.node_class] / noise) @ rough
-    of_prior = sparse.block_diag([of_fields, sparse.diags_array(assumed.temperature_deviation**-2)])
+    deviations = np.append(assumed.temperature_deviation, [assumed.contrast[0]] * 2)
+    of_prior = sparse.block_diag([of_fields, sparse.diags_array(deviations**-2)])
     weighted = observe.T @ sparse.diags_array(weights / noise)
     factor = linalg.splu(sparse.csc_array(weighted @ observe + of_prior))
     anomalies = tb[0] - fit.reference[0] @ design.shares - observe_nodes @ guided
@@ -103,6 +116,6 @@ def test_the_probes_give_the_posterior_variance(solved):
 
 def test_the_probes_give_the_degrees_of_freedom(solved):
     lattice, fit, _, _, of_fields, factor = solved
-    left_to_prior = factor.solve(np.pad(of_fields.toarray(), ((0, 3), (0, 0)))).diagonal()
+    left_to_prior = factor.solve(np.pad(of_fields.toarray(), ((0, 5), (0, 0)))).diagonal()
     exact = np.bincount(lattice.node_class, 1 - left_to_prior)
     np.testing.assert_allclose(fit.posterior.signal_freedom[0], exact, rtol=0.1, atol=1.5)

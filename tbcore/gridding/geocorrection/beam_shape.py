@@ -1,6 +1,7 @@
 """Pools the stretches' measurements of each beam's width, flatness and side lobes into one shape per pass."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +26,11 @@ class BeamShape(NamedTuple):
     flatness: float
     side_lobe_fraction: float
 
+    @property
+    def is_at_bound(self) -> bool:
+        widths = np.abs(np.log([self.widening, self.main_widening])) / math.log(MAX_WIDENING)
+        return bool(max(*widths, self.side_lobe_fraction / _GREATEST_FRACTION) > 0.999)
+
 
 AS_STATED = BeamShape(1.0, 1.0, 0.0, 0.0)
 
@@ -38,30 +44,38 @@ def pool_shapes(fits: list[list[StretchFit | None]]) -> list[BeamShape]:
             information[beam] += precision
             information_vector[beam] += precision @ fit.shape
     first_widening = information_vector[:, 0] / (information[:, 0, 0] + _WIDENING_DEVIATION**-2)
-    width_precision = information[:, 0, 0] + np.maximum(_WIDENING_DEVIATION, 2 * np.abs(first_widening)) ** -2
-    coupling, gaussian_widening = (
-        information[:, 0, 1:] / width_precision[:, None],
-        information_vector[:, 0] / width_precision,
-    )
-    departures = _departures_from_gaussian(
-        information[:, 1:, 1:] - information[:, 1:, :1] * coupling[:, None],
-        information_vector[:, 1:] - coupling * information_vector[:, :1],
-    )
-    limit = math.log(MAX_WIDENING)
-    widenings = np.exp(
-        np.clip([gaussian_widening, gaussian_widening - (coupling * departures).sum(axis=1)], -limit, limit)
-    )
-    return list(map(BeamShape, *widenings.tolist(), *departures.T.tolist()))
+    information[:, 0, 0] += np.maximum(_WIDENING_DEVIATION, 2 * np.abs(first_widening)) ** -2
+    limit, widening = math.log(MAX_WIDENING), information_vector[:, 0] / information[:, 0, 0]
+    lowest, highest = (-limit, 0, 0), (limit, _GREATEST_FLATNESS, _GREATEST_FRACTION)
+    means, deviations = _bounded_posterior(information, information_vector, lowest, highest)
+    widening = widening.clip(-limit, limit)
+    if (means[:, 2] < _LEAST_FRACTION + _SIGNIFICANT_SIGMAS * deviations[:, 2]).all():
+        means = np.outer(widening, [1, 0, 0])
+    return list(map(BeamShape, *np.exp([widening, means[:, 0]]).tolist(), *means[:, 1:].T.tolist()))
 
 
-def _departures_from_gaussian(information: np.ndarray, information_vector: np.ndarray) -> np.ndarray:
-    """(beam, flatness and fraction): posterior means, from each beam's evidence with its width left free."""
+def _bounded_posterior(
+    information: np.ndarray, information_vector: np.ndarray, lowest: Sequence[float], highest: Sequence[float]
+) -> tuple[np.ndarray, np.ndarray]:
+    """(beam, 3): the likeliest shapes within the bounds, and their deviations.
+
+    What one parameter cannot do at its bound, the others may: a beam wider than it may be gets a lobe.
+    """
     beams = len(information_vector)
     prior = np.kron(np.ones((beams, beams)), np.diag(_SHARED_DEVIATIONS) ** 2)
     prior += np.kron(np.eye(beams), np.diag(_OWN_DEVIATIONS) ** 2)
-    evidence = np.einsum("ab,aij->aibj", np.eye(beams), information).reshape(prior.shape)
-    covariance = np.linalg.inv(np.linalg.inv(prior) + evidence)
-    means = (covariance @ information_vector.ravel()).reshape(beams, 2)
-    if (means[:, 1] < _LEAST_FRACTION + _SIGNIFICANT_SIGMAS * np.sqrt(covariance.diagonal()[1::2])).all():
-        return np.zeros((beams, 2))
-    return means.clip(0, (_GREATEST_FLATNESS, _GREATEST_FRACTION))
+    precision = np.einsum("ab,aij->aibj", np.eye(beams), information).reshape(3 * beams, -1)
+    departures = np.flatnonzero(np.arange(3 * beams) % 3)
+    precision[np.ix_(departures, departures)] += np.linalg.inv(prior)
+    bounds = np.tile(lowest, beams), np.tile(highest, beams)
+    means, free = np.zeros(3 * beams), np.ones(3 * beams, bool)
+    while True:
+        covariance = np.linalg.inv(precision[np.ix_(free, free)])
+        means[free] = covariance @ (information_vector.ravel() - precision @ (means * ~free))[free]
+        deviations = np.zeros(3 * beams)
+        deviations[free] = np.sqrt(covariance.diagonal())
+        excess = np.abs(means - means.clip(*bounds)) / np.maximum(deviations, 1e-9)
+        if not excess.any():
+            return means.reshape(-1, 3), deviations.reshape(-1, 3)
+        worst = np.argmax(excess)
+        means[worst], free[worst] = means.clip(*bounds)[worst], False

@@ -7,7 +7,7 @@ import numpy as np
 
 from tbcore.geometry.footprint import footprint_shares
 from tbcore.geometry.partition import MIXED
-from tbcore.geometry.track_raster import ClassShares, TrackRaster, classes_near, stacked_shares
+from tbcore.geometry.track_raster import ClassShares, TrackRaster, classes_at, classes_near, stacked_shares
 from tbcore.gridding.passes import PlacedBeam
 from tbcore.gridding.wide_lobe import WideLobe
 
@@ -47,13 +47,13 @@ class Blocks(NamedTuple):
         return Blocks(self.class_map, *(values[:, ::step] for values in self[1:]))
 
     def shares(self, shifts: np.ndarray, log_widening: float = 0) -> np.ndarray:
-        """(shift, block, sample, class, 5), as ``footprint_shares``; zero for padding."""
+        """(shift, block, sample, class, 7), as ``footprint_shares``; zero for padding."""
         along, across = (
             km + shifts[:, axis, None, None] for axis, km in enumerate((self.along, self.across))
         )
         covariances = np.tile(self.covariances.reshape(-1, 3) * np.exp(2 * log_widening), (len(shifts), 1))
         shares = footprint_shares(self.class_map, along.ravel(), across.ravel(), covariances)
-        return shares.reshape(*along.shape, -1, 5) * self.used[..., None, None]
+        return shares.reshape(*along.shape, -1, 7) * self.used[..., None, None]
 
 
 def shift_limit_km(beam: PlacedBeam) -> float:
@@ -89,11 +89,7 @@ def coastal_observations(beam: PlacedBeam, raster: TrackRaster) -> np.ndarray:
 
 def lobe_with_classes(beam: PlacedBeam, raster: TrackRaster) -> WideLobe:
     """Of the beam's channels, and then of ground whose every class has its mean temperature."""
-    rows, columns = (
-        (beam.along - raster.along_start).astype(int),
-        (beam.across - raster.across_start).astype(int),
-    )
-    under = raster.classes.ravel().take(rows * raster.classes.shape[1] + columns)
+    under = classes_at(raster, beam.along, beam.across)
     means = np.bincount(under, np.fmin.reduce(beam.tb)) / np.maximum(np.bincount(under), 1)
     return WideLobe(beam, np.vstack([beam.tb, means.astype(np.float32).take(under)]))
 
@@ -122,9 +118,7 @@ def coastal_blocks(
         + 1j * across
         + _COASTAL_FOOTPRINTS * beam.footprint.mean_km * np.resize([1, 1j, -1, -1j], len(along))
     )
-    under = raster.classes[
-        (looks.real - raster.along_start).astype(int), (looks.imag - raster.across_start).astype(int)
-    ]
+    under = classes_at(raster, looks.real, looks.imag)
     votes = np.bincount(block * 256 + under, minlength=256 * (block.max() + 1)).reshape(-1, 256)
     counts = votes.sum(axis=1)
     minority = (1 - votes.max(axis=1) / counts) * (counts >= _MIN_SAMPLES)

@@ -11,7 +11,7 @@ import numpy as np
 
 from tbcore.geometry.track_raster import UNSHARED_COAST_ERROR_KM
 from tbcore.gridding.geocorrection.coast_blocks import MAX_WIDENING, Blocks, shift_limit_km
-from tbcore.gridding.passes import PlacedBeam
+from tbcore.gridding.passes import SKEW, WIDTH, PlacedBeam
 from tbcore.sensors import SIGMAS_PER_WIDTH
 
 # The search only has to come within a step, so it uses one observation in this many.
@@ -29,17 +29,25 @@ _LEAST_MISFIT_FRACTION = 0.5
 _GROUND_VARIATION_K = (8.0, 2.0)
 # That variation is alike over this distance, plus this many mean footprints for the antenna's blur.
 _GROUND_CORRELATION_KM, _BLUR_FOOTPRINTS = 15, 0.4
-# A mapped coast is itself off by about this much within one block, and its detail mimics this much widening,
-# flatness and power in the side lobes. More observations of the block do not average these away.
-_BLOCK_COAST_ERROR_KM, _BLOCK_SHAPE_ERRORS = 0.5, (0.05, 0.1, 0.02)
+# A mapped coast is itself off by about this much within one block, and its detail mimics this much skew,
+# widening, flatness and power in the side lobes. More observations of the block do not average these away.
+_BLOCK_COAST_ERROR_KM, _BLOCK_SHAPE_ERRORS = 0.5, (0.01, 0.01, 0.05, 0.1, 0.02)
 _BLOCK_ERRORS = np.diag([_BLOCK_COAST_ERROR_KM, _BLOCK_COAST_ERROR_KM, *_BLOCK_SHAPE_ERRORS]) ** 2
-# Twice the mean for five parameters. A block that disagrees more loses weight, in this many rounds.
-_OUTLIER_CHI_SQUARE, _REWEIGHTINGS = 10.0, 3
-# Standard deviations of the beam's shape that only keep the equations solvable.
-_WEAK_SHAPE_DEVIATIONS = (0.5, 2.0, 0.5)
+# Twice the mean for the parameters. A block that disagrees more loses weight, in this many rounds.
+_OUTLIER_CHI_SQUARE, _REWEIGHTINGS = 14.0, 3
+# Standard deviations of the beam's shape that only keep the equations solvable. No skew is applied to the
+# observations, so the rest is fitted without one.
+_WEAK_SHAPE_DEVIATIONS = (1e-3, 1e-3, 0.5, 2.0, 0.5)
+# That of the shift, over its limit. It keeps the fit from sliding along a straight coast.
+_SHIFT_DEVIATION = 0.4
 # The fit is nearly linear, so after a step under these sizes the next would be lost in the noise.
 _MOST_STEPS, _SETTLED_KM, _SETTLED_LOG_WIDENING = 6, 0.3, 0.05
 _NINE_POINTS = [(y, x) for y in (0, -1, 1) for x in (0, -1, 1)]
+# The scatter of single positions is sought among these. Each block may scale its other variances by these.
+SCATTERS_KM = np.append(0, np.geomspace(0.2, 25, 31))
+_VARIANCE_SCALES = np.geomspace(0.1, 25, 9)
+# One block in this many tells the scatter well enough, but at least this many do.
+_SCATTER_THINNING, _FEWEST_SCATTER_BLOCKS = 4, 3
 
 
 class StretchFit(NamedTuple):
@@ -47,6 +55,20 @@ class StretchFit(NamedTuple):
     shift_covariance: np.ndarray
     shape: np.ndarray  # the logarithm of the main beam's widening, its flatness, and the side lobes' fraction
     shape_covariance: np.ndarray
+    # Of each block: the curvature of its log-likelihood in the shift and shape, and the slope at zero.
+    information: np.ndarray
+    information_vector: np.ndarray
+    scatter_likelihood: np.ndarray  # its logarithm, at each of SCATTERS_KM
+
+
+class _Linearised(NamedTuple):
+    """The blocks that show a true coast, whitened, and less what their class temperatures explain."""
+
+    residual: np.ndarray  # (block, sample, 1)
+    slopes: np.ndarray  # (block, sample, parameter)
+    shares: np.ndarray  # (block, sample, class)
+    moves: np.ndarray  # (block, sample, sample): the effect of moving each sample alone by a kilometre
+    counts: np.ndarray
 
 
 def fit_stretch(beam: PlacedBeam, blocks: Blocks) -> StretchFit | None:
@@ -74,7 +96,8 @@ def _nine_point_search(blocks: Blocks, step: float, limit: float) -> np.ndarray:
         if new := [point for point in around if point not in costs]:
             shares = np.ascontiguousarray(blocks.shares(np.array(new) * step)[..., 0])
             misfit = ((tb - shares @ _regress(shares, tb)) ** 2).sum(axis=(-1, -2)) / counts
-            costs.update(zip(new, np.log(misfit + _MISFIT_FLOOR_K**2) @ counts, strict=True))
+            unlikely = (np.hypot(*np.array(new).T) * step / (_SHIFT_DEVIATION * limit)) ** 2
+            costs.update(zip(new, np.log(misfit + _MISFIT_FLOOR_K**2) @ counts + unlikely, strict=True))
         best = min(around, key=costs.__getitem__)
         if costs[best] > costs[centre] - 1:
             return np.array(centre) * step
@@ -83,17 +106,19 @@ def _nine_point_search(blocks: Blocks, step: float, limit: float) -> np.ndarray:
 
 def _quadratic_fit(blocks: Blocks, shift: np.ndarray, limit: float, beam: PlacedBeam) -> StretchFit | None:
     """Gauss-Newton steps in the shift and the beam's shape."""
-    state = np.append(shift, np.zeros(3))
-    weak_prior = np.diag(np.array([2 * limit, 2 * limit, *_WEAK_SHAPE_DEVIATIONS]) ** -2)
+    state = np.append(shift, np.zeros(len(_WEAK_SHAPE_DEVIATIONS)))
+    weak_prior = np.diag(np.array([_SHIFT_DEVIATION * limit] * 2 + [*_WEAK_SHAPE_DEVIATIONS]) ** -2)
     whitening = None
     for _ in range(_MOST_STEPS):
-        state[3:] = 0  # flatness and side lobes enter linearly, so each step finds their whole values
-        state[2] = np.clip(state[2], -math.log(MAX_WIDENING), math.log(MAX_WIDENING))
-        evaluated = blocks.shares(state[None, :2], state[2])[0]
+        state[SKEW] = state[WIDTH + 1 :] = 0  # these enter linearly, so each step finds their whole values
+        state[WIDTH] = np.clip(state[WIDTH], -math.log(MAX_WIDENING), math.log(MAX_WIDENING))
+        evaluated = blocks.shares(state[None, :2], state[WIDTH])[0]
         whitening = _whitening(blocks, evaluated, beam) if whitening is None else whitening
-        information, information_vector = _block_evidence(blocks, evaluated, whitening)
-        if len(information_vector) == 0:
+        linearised = _linearise(blocks, evaluated, whitening)
+        if len(linearised.counts) == 0:
             return None
+        information, information_vector = _block_evidence(linearised)
+        at_zero = information_vector + information @ state
         weights = np.ones(len(information_vector))
         for _ in range(_REWEIGHTINGS):
             summed = np.tensordot(weights, information, 1) + weak_prior
@@ -104,10 +129,11 @@ def _quadratic_fit(blocks: Blocks, shift: np.ndarray, limit: float, beam: Placed
         state += step
         if math.hypot(*state[:2]) > limit:
             return None
-        if math.hypot(*step[:2]) < _SETTLED_KM and abs(step[2]) < _SETTLED_LOG_WIDENING:
+        if math.hypot(*step[:2]) < _SETTLED_KM and abs(step[WIDTH]) < _SETTLED_LOG_WIDENING:
             break
-    covariance = np.linalg.inv(summed) * max(np.mean(weights * chi_square) / 4, 1)
-    return StretchFit(state[:2], covariance[:2, :2], state[2:], covariance[2:, 2:])
+    covariance = np.linalg.inv(summed) * max(np.mean(weights * chi_square) / 5.6, 1)
+    of_blocks = information, at_zero, _scatter_likelihood(linearised)
+    return StretchFit(state[:2], covariance[:2, :2], state[WIDTH:], covariance[WIDTH:, WIDTH:], *of_blocks)
 
 
 def _whitening(blocks: Blocks, evaluated: np.ndarray, beam: PlacedBeam) -> np.ndarray:
@@ -146,26 +172,44 @@ def _shows_a_coast(blocks: Blocks, shares: np.ndarray) -> np.ndarray:
     return enough & (variance(tb - fitted) <= _MAX_MISFIT_PER_CONTRAST**2 * squared_contrast)
 
 
-def _block_evidence(
-    blocks: Blocks, evaluated: np.ndarray, whitening: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Of each block that shows a true coast: the curvature (5, 5) and slope (5) of its log-likelihood."""
+def _linearise(blocks: Blocks, evaluated: np.ndarray, whitening: np.ndarray) -> _Linearised:
     coastal = _shows_a_coast(blocks, np.ascontiguousarray(evaluated[..., 0]))
     evaluated, whitening = evaluated[coastal], whitening[coastal]
     shares, tb = whitening @ evaluated[..., 0], whitening @ blocks.tb[coastal, :, None]
     means = _regress(shares, tb)
     residual = tb - shares @ means
     wide = whitening @ np.dstack([blocks.wide_classes[coastal], blocks.wide_tb[coastal]])
-    slopes = whitening @ (evaluated[..., 1:] * means[:, None]).sum(axis=2)
+    slopes = (evaluated[..., 1:] * means[:, None]).sum(axis=2)
+    moves = whitening * np.hypot(slopes[..., 0], slopes[..., 1])[:, None]
+    slopes = whitening @ slopes
     # The wide lobe's view holds the ground's own variation, as the residual does, which would pass for side
     # lobes. So only the part that the classes explain is used: they are an instrumental variable.
     known = np.dstack([shares, slopes, wide[..., :1]])
     slopes = np.dstack([slopes, known @ _regress(known, wide[..., 1:])])
     slopes -= shares @ _regress(shares, slopes)
-    misfit = np.maximum(
-        (residual**2).sum(axis=(1, 2)) / (blocks.used[coastal].sum(axis=1) - 3), _LEAST_MISFIT_FRACTION
-    )
+    return _Linearised(residual, slopes, shares, moves, blocks.used[coastal].sum(axis=1))
+
+
+def _block_evidence(blocks: _Linearised) -> tuple[np.ndarray, np.ndarray]:
+    """Of each block: the curvature and slope of its log-likelihood."""
+    residual, slopes = blocks.residual, blocks.slopes
+    misfit = np.maximum((residual**2).sum(axis=(1, 2)) / (blocks.counts - 3), _LEAST_MISFIT_FRACTION)
     weighted = slopes.swapaxes(1, 2) / misfit[:, None, None]
     curvature = weighted @ slopes
-    damping = np.eye(5) + curvature @ _BLOCK_ERRORS
+    damping = np.eye(len(_BLOCK_ERRORS)) + curvature @ _BLOCK_ERRORS
     return np.linalg.solve(damping, curvature), np.linalg.solve(damping, weighted @ residual)[..., 0]
+
+
+def _scatter_likelihood(blocks: _Linearised) -> np.ndarray:
+    """Scatter shows as noise that grows with the slope of the coast, once each block has its own antenna."""
+    most = max(len(blocks.counts) // _SCATTER_THINNING, _FEWEST_SCATTER_BLOCKS)
+    residual, slopes, shares, moves, counts = (values[:most] for values in blocks)
+    fitted, both = np.dstack([shares, slopes]), np.dstack([residual, moves])
+    both -= fitted @ _regress(fitted, both)
+    spreads, axes = np.linalg.eigh(both[..., 1:] @ both[..., 1:].swapaxes(1, 2))
+    squares = (axes * both[..., :1]).sum(axis=1) ** 2
+    variances = _VARIANCE_SCALES[:, None, None, None] + SCATTERS_KM[:, None, None] ** 2 * spreads.clip(0)
+    # Padding and the fitted terms leave dimensions with no residual, which must not favour a small scale.
+    empty = residual.shape[1] - np.maximum(counts - fitted.shape[-1], 0)
+    deviance = (np.log(variances) + squares / variances).sum(axis=-1)
+    return -(deviance - empty * np.log(_VARIANCE_SCALES)[:, None, None]).min(axis=0).sum(axis=-1) / 2

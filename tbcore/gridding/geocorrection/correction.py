@@ -5,8 +5,9 @@ stretch or a frequency with little coast, or one straight coast, takes its shift
 """
 
 import itertools
-import math
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -21,13 +22,14 @@ from tbcore.gridding.geocorrection.coast_blocks import (
     shift_limit_km,
 )
 from tbcore.gridding.geocorrection.coast_fit import StretchFit, fit_stretch
-from tbcore.gridding.passes import AntennaPattern, Pass, PlacedBeam
+from tbcore.gridding.geocorrection.doubt import antenna_doubt, doubt_on_redrawn_coast, fit_warning
+from tbcore.gridding.passes import AntennaDoubt, AntennaPattern, Pass, PlacedBeam
 from tbcore.threads import ordered_map
 
 STRETCH_KM = 1000
-# The blocks with the most coast are used; a short pass can afford more of them.
-_BLOCKS_PER_STRETCH = 10
-_BLOCKS_PER_PASS = 200
+# The blocks with the most coast are used. A short pass needs more of them than a long one, whose stretches
+# help each other.
+_BLOCKS_OF_SHORT_PASS, _SHORT_STRETCHES, _BLOCKS_PER_STRETCH = 200, 12, 6
 # Prior standard deviations: of the shift that all frequencies share, and of each one's own part.
 _SHARED_KM = 4.0
 _OWN_KM = 2.5
@@ -35,11 +37,9 @@ _OWN_KM = 2.5
 _VARYING = 0.25
 _CORRELATION_KM = 3000
 _OUTLIER_SIGMAS = 3.0
-# An instrument that needed a large correction is seldom off by a constant; these shares may remain.
-_SHIFT_LEFT = 0.05
-_WIDENING_LEFT = 0.2
-# The Gaussian that best fits an aperture's beam is this much narrower, though its stated width is right.
-_WIDENING_OF_SHAPE = 0.06
+_WORTH_A_REFIT = 0.05  # the fraction of a stretch's coast that must have been lost
+
+Usable = Callable[[np.ndarray, np.ndarray], np.ndarray]  # says it of places along and across
 
 
 def raster_margin_km(swath_pass: Pass) -> float:
@@ -47,46 +47,79 @@ def raster_margin_km(swath_pass: Pass) -> float:
     return max(raster_reach_km(beam) for beam in swath_pass.beams)
 
 
-def correct(
-    swath_pass: Pass, raster: TrackRaster, workers: int = 1, fit_beam: bool = True
-) -> tuple[Pass, dict[str, Any]]:
-    """The moved pass, and for each channel a report of what was applied."""
-    first, last = swath_pass.extent(1)[:2]
-    edges = np.linspace(first, last, max(round((last - first) / STRETCH_KM), 1) + 1)
-    centres = (edges[:-1] + edges[1:]) / 2
-    beams = swath_pass.beams
-    most_blocks = max(_BLOCKS_PER_STRETCH, _BLOCKS_PER_PASS // len(centres))
+class Geocorrection:
+    """A pass's fits to the coast. Beams may be fitted in turn, each on its own map of the coast."""
 
-    def fit_stretches(beam: PlacedBeam) -> list[StretchFit | None]:
-        lobe, coastal = lobe_with_classes(beam, raster), coastal_observations(beam, raster)
+    def __init__(self, swath_pass: Pass, workers: int, fit_beam: bool) -> None:
+        self._pass, self._workers, self._fit_beam = swath_pass, workers, fit_beam
+        first, last = swath_pass.extent(1)[:2]
+        self._edges = np.linspace(first, last, max(round((last - first) / STRETCH_KM), 1) + 1)
+        self._centres = (self._edges[:-1] + self._edges[1:]) / 2
+        self._fits: list[list[StretchFit | None]] = [[None] * len(self._centres) for _ in swath_pass.beams]
+        self._unfitted = set(range(len(swath_pass.beams)))
+
+    def fit(self, numbers: Sequence[int], raster: TrackRaster) -> None:
+        self._unfitted -= set(numbers)
+        list(ordered_map(lambda number: self._fit(number, raster, None), numbers, self._workers))
+
+    def refit(self, numbers: Sequence[int], raster: TrackRaster, usable: Usable) -> bool:
+        """Fits anew the stretches where much of the coast is not usable. False if there is none."""
+        return any([self._fit(number, raster, usable) for number in numbers])  # noqa: C419
+
+    def moved_beams(self, numbers: Sequence[int]) -> list[PlacedBeam]:
+        """Those beams, corrected by the fits so far."""
+        return [beam for beam, _ in self._applied(numbers)]
+
+    def finish(self, raster: TrackRaster, is_redrawn: bool) -> tuple[Pass, dict[str, Any]]:
+        """Fits the other beams. Returns the moved pass, and for each channel a report of what was applied."""
+        sharp = [number for number in range(len(self._fits)) if number not in self._unfitted]
+        self.fit(sorted(self._unfitted), raster)
+        moved = self._applied(range(len(self._fits)), sharp if is_redrawn else ())
+        report = {channel.name: summary for beam, summary in moved for channel in beam.channels}
+        return replace(self._pass, beams=tuple(beam for beam, _ in moved)), report
+
+    def _fit(self, number: int, raster: TrackRaster, usable: Usable | None) -> bool:
+        beam, fitted = self._pass.beams[number], False
+        lobe, coastal = cache(lambda: lobe_with_classes(beam, raster)), coastal_observations(beam, raster)
+        count = len(self._centres)
+        most_blocks = _BLOCKS_OF_SHORT_PASS // count if count <= _SHORT_STRETCHES else _BLOCKS_PER_STRETCH
         along = beam.along[coastal]
-        stretches = (
-            coastal_blocks(beam, lobe, raster, coastal[(along >= start) & (along < stop)], most_blocks)
-            for start, stop in itertools.pairwise(edges)
-        )
-        return [blocks and fit_stretch(beam, blocks) for blocks in stretches]
+        for stretch, (start, stop) in enumerate(itertools.pairwise(self._edges)):
+            chosen = coastal[(along >= start) & (along < stop)]
+            if usable:
+                kept = usable(beam.along[chosen], beam.across[chosen])
+                if kept.sum() >= (1 - _WORTH_A_REFIT) * len(chosen):
+                    continue
+                chosen = chosen[kept]
+            blocks = coastal_blocks(beam, lobe(), raster, chosen, most_blocks)
+            self._fits[number][stretch], fitted = blocks and fit_stretch(beam, blocks), True
+        return fitted
 
-    fits = list(ordered_map(fit_stretches, beams, workers))
-    shifts = _pool_shifts(fits, centres, max(shift_limit_km(beam) for beam in beams))
-    shapes = pool_shapes(fits) if fit_beam else [AS_STATED] * len(beams)
+    def _applied(
+        self, numbers: Sequence[int], redrawing: Sequence[int] = ()
+    ) -> list[tuple[PlacedBeam, dict[str, Any]]]:
+        beams, fits = self._pass.beams, self._fits
+        shifts = _pool_shifts(fits, self._centres, max(map(shift_limit_km, beams)))
+        shapes = pool_shapes(fits) if self._fit_beam else [AS_STATED] * len(beams)
 
-    def move(
-        job: tuple[PlacedBeam, list[StretchFit | None], np.ndarray, BeamShape],
-    ) -> tuple[PlacedBeam, dict[str, Any]]:
-        beam, own_fits, shift, shape = job
-        shift = np.clip(shift, -shift_limit_km(beam), shift_limit_km(beam))
-        return _moved(beam, centres, shift, shape), _summarise(swath_pass, centres, shift, own_fits, shape)
+        limits = np.array(list(map(shift_limit_km, beams)))[:, None, None]
+        shifts = shifts.clip(-limits, limits)
 
-    moved = list(ordered_map(move, zip(beams, fits, shifts, shapes, strict=True), workers))
-    report = {channel.name: summary for beam, summary in moved for channel in beam.channels}
-    return replace(swath_pass, beams=tuple(beam for beam, _ in moved)), report
+        def doubt_of(number: int) -> AntennaDoubt:
+            return antenna_doubt(beams[number], fits[number], shifts[number], shapes[number], self._fit_beam)
+
+        def move(number: int) -> tuple[PlacedBeam, dict[str, Any]]:
+            beam, shift, shape, doubt = beams[number], shifts[number], shapes[number], doubt_of(number)
+            if redrawing and number not in redrawing:
+                doubt = doubt_on_redrawn_coast(doubt, doubt_of(redrawing[-1]))
+            report = _summarise(self._pass, self._centres, shift, fits[number], shape, doubt)
+            moved = _moved(beam, self._centres, shift, shape)
+            return replace(moved, doubt=doubt, warning=fit_warning(beam, shift, shape, doubt)), report
+
+        return list(ordered_map(move, numbers, self._workers))
 
 
 def _moved(beam: PlacedBeam, centres: np.ndarray, shift: np.ndarray, shape: BeamShape) -> PlacedBeam:
-    left_km = (
-        _SHIFT_LEFT * np.hypot(*shift.T).mean(),
-        _WIDENING_LEFT * max(abs(shape.widening - 1) - _WIDENING_OF_SHAPE, 0) * beam.footprint.mean_km,
-    )
     return replace(
         beam,
         along=beam.along + np.interp(beam.along, centres, shift[:, 0]).astype(np.float32),
@@ -95,7 +128,6 @@ def _moved(beam: PlacedBeam, centres: np.ndarray, shift: np.ndarray, shape: Beam
         pattern=AntennaPattern(
             shape.main_widening / shape.widening, shape.flatness, shape.side_lobe_fraction
         ),
-        position_error_km=math.hypot(*left_km),
     )
 
 
@@ -128,7 +160,12 @@ def _pool_shifts(fits: list[list[StretchFit | None]], centres: np.ndarray, limit
 
 
 def _summarise(
-    swath_pass: Pass, centres: np.ndarray, shift: np.ndarray, fits: list[StretchFit | None], shape: BeamShape
+    swath_pass: Pass,
+    centres: np.ndarray,
+    shift: np.ndarray,
+    fits: list[StretchFit | None],
+    shape: BeamShape,
+    doubt: AntennaDoubt,
 ) -> dict[str, Any]:
     """The shift where the coast fixes it best, and the largest anywhere."""
     best = int(np.argmin([np.trace(fit.shift_covariance) if fit else np.inf for fit in fits]))
@@ -145,6 +182,8 @@ def _summarise(
         "main_beam_scale": shape.main_widening,
         "main_beam_flatness": shape.flatness,
         "side_lobe_fraction": shape.side_lobe_fraction,
+        "position_scatter_km": doubt.scatter_km,
+        "local_error_km": doubt.local_km,
     }
     rounded = {name: round(float(value), 2) + 0.0 for name, value in figures.items()}
     return {**rounded, "stretches_with_coast": sum(fit is not None for fit in fits)}

@@ -5,8 +5,12 @@ from dataclasses import dataclass, field
 from importlib import import_module
 from typing import TYPE_CHECKING, cast
 
+from tbcore.geometry.class_names import land_and_water_of
+
 if TYPE_CHECKING:
     from tbcore.gridding.method_interface import MethodModule
+
+OPEN_WATER = ("open_water_fraction", "open_water_fraction_uncertainty")
 
 
 @dataclass(frozen=True)
@@ -15,7 +19,8 @@ class Method:
     reference: str
     uses_partition: bool = False
     has_uncertainty: bool = False
-    is_guided: bool = False  # whether sharp channels guide the coarse ones
+    # Whether it solves a pass's beams together: the sharp ones find the water, and guide the coarse ones.
+    is_joint: bool = False
     # None means that the method chooses the value from the data.
     own_defaults: Mapping[str, float | None] = field(default_factory=dict)
 
@@ -29,7 +34,19 @@ class Method:
     def variables(self, classes: Sequence[str]) -> list[str]:
         """The names of the temperatures and uncertainties that the method writes."""
         names = ["tb", *(f"tb_{name}" for name in classes if self.uses_partition)]
-        return names + [f"{name}_uncertainty" for name in names if self.has_uncertainty]
+        names += [f"{name}_uncertainty" for name in names if self.has_uncertainty]
+        if self.is_joint and (pair := land_and_water_of(classes)):
+            names.append(f"tb_{classes[pair[0]]}_correlated_uncertainty")
+        return names
+
+    def maps(self, classes: Sequence[str]) -> list[str]:
+        """The names of what it writes once for all the channels."""
+        # A class of this name has a map of the same name already.
+        return (
+            list(OPEN_WATER)
+            if self.is_joint and land_and_water_of(classes) and "open_water" not in classes
+            else []
+        )
 
 
 _ON_CELLS = {"cell_km": 8}
@@ -42,7 +59,7 @@ METHODS = {
         "STAT (Grimson et al. 2018) with a continuous field per class",
         uses_partition=True,
         has_uncertainty=True,
-        is_guided=True,
+        is_joint=True,
         own_defaults={"coast_error": None},
     ),
     "stat-cells": Method(

@@ -10,12 +10,9 @@ from tbcore.geometry.footprint import Footprint
 from tbcore.geometry.track_raster import UNSHARED_COAST_ERROR_KM
 from tbcore.gridding.passes import PlacedBeam
 from tbcore.gridding.stat.kernel import COAST, COAST_STRIP_KM
+from tbcore.gridding.typical_ground import typical_land, typical_water
 from tbcore.sensors import SIGMAS_PER_WIDTH, Channel
 
-# Open water under a moist sky, by frequency. Only a pond or islet too small to be measured leans on these.
-_WATER_GHZ = (1.4, 6.9, 10.7, 18.7, 23.8, 36.5, 89.0)
-_WATER_K = {"V": (120, 165, 170, 195, 220, 215, 260), "H": (80, 85, 90, 120, 160, 150, 220)}
-_LAND_K = {"V": 275, "H": 260}
 # Standard deviations in K: of a class's mean about its assumed temperature, wide enough for snow and sea
 # ice, and of its field about that mean. The field's is only a start for the fit.
 _LAND_DEVIATIONS_K, _WATER_DEVIATIONS_K, _OTHER_DEVIATIONS_K = (30, 8), (50, 3), (80, 6)
@@ -27,6 +24,11 @@ _NOISE_FLOOR_K = 0.15
 _GREATEST_PRECISION = 3.0
 # A mapped coast's errors are alike over this length, so a longer piece has a smaller mean error.
 _COAST_ERROR_LENGTH_KM = 10
+# The antenna's local error is alike at this many nodes of the coastline, whose prior takes them singly.
+_NODES_ALIKE = 12
+# A beam's misfit counts as this much more noise, because the footprints over a piece of coast share it.
+# Calibrated on simulated scenes.
+_MISFIT_FACTOR = 4.0
 # Ground is alike over this distance at least, so narrower footprints are no more independent.
 _LEAST_PATCH_KM = 20
 # In sample spacings: takes in the eight nearest observations of a regular scan.
@@ -42,6 +44,7 @@ class Assumptions(NamedTuple):
 
     temperature: np.ndarray  # (channel, class); NaN if unknown
     noise_variance: np.ndarray  # per channel, K²
+    contrast: np.ndarray  # per channel: land less water, K
     temperature_deviation: np.ndarray  # this and the next two are per class
     prior_precision: np.ndarray
     greatest_precision: np.ndarray
@@ -53,9 +56,10 @@ class Assumptions(NamedTuple):
     noise_roughness: float
 
     def select(self, channels: slice, classes: np.ndarray) -> "Assumptions":
-        per_class = (array[classes] for array in self[2:5])
+        per_channel = (array[channels] for array in self[1:3])
+        per_class = (array[classes] for array in self[3:6])
         temperature = self.temperature[channels].take(classes, axis=1)
-        return Assumptions._make((temperature, self.noise_variance[channels], *per_class, *self[5:]))
+        return Assumptions._make((temperature, *per_channel, *per_class, *self[6:]))
 
 
 def assumptions_for(
@@ -63,37 +67,49 @@ def assumptions_for(
 ) -> Assumptions:
     """For every class number, the coastline's included."""
     known: dict[str, tuple[Any, tuple[int, int]]] = {
-        "land": ([_LAND_K[c.polarisation] for c in beam.channels], _LAND_DEVIATIONS_K),
-        "water": (
-            [np.interp(c.frequency_ghz, _WATER_GHZ, _WATER_K[c.polarisation]) for c in beam.channels],
-            _WATER_DEVIATIONS_K,
-        ),
+        "land": (list(map(typical_land, beam.channels)), _LAND_DEVIATIONS_K),
+        "water": (list(map(typical_water, beam.channels)), _WATER_DEVIATIONS_K),
     }
     temperature, per_class = np.zeros((len(beam.channels), COAST + 1)), np.zeros((3, COAST + 1))
     for number, name in enumerate(classes):
         kind = "water" if is_water(name) else name
         temperature[:, number], (of_mean, of_field) = known.get(kind, (np.nan, _OTHER_DEVIATIONS_K))
         per_class[:, number] = of_mean, of_field**-2, _GREATEST_PRECISION
-    least_k, usual_k = (
-        km * _TYPICAL_CONTRAST_K / COAST_STRIP_KM
-        for km in (coast_error_km, math.hypot(coast_error_km, beam.position_error_km))
+    per_km = _TYPICAL_CONTRAST_K / COAST_STRIP_KM
+    precision = (
+        spacing_km
+        / _COAST_ERROR_LENGTH_KM
+        / (per_km * least_coast_error_km(beam, spacing_km, coast_error_km)) ** 2
     )
-    pieces = spacing_km / _COAST_ERROR_LENGTH_KM
-    per_class[:, COAST] = usual_k / 2, pieces / usual_k**2, pieces / least_k**2
+    per_class[:, COAST] = per_km * coast_error_km / 2, precision, precision
     overlapping = max(2 * (max(beam.footprint.mean_km, _LEAST_PATCH_KM) / beam.sample_spacing_km) ** 2, 1.0)
     noise = np.array([_noise_variance(channel) for channel in beam.channels])
-    _, gain, laplacian = spectra(beam.footprint, spacing_km)
-    roughness = float(np.mean(gain**4)), float(np.mean((laplacian * gain) ** 2))
     return Assumptions._make(
         (
             temperature,
             noise,
+            np.subtract(known["land"][0], known["water"][0]),
             *per_class,
             overlapping,
             _NEIGHBOUR_SPACINGS * beam.sample_spacing_km,
-            *roughness,
+            *roughness_responses(beam.footprint, spacing_km),
         )
     )
+
+
+def least_coast_error_km(beam: PlacedBeam, spacing_km: float, of_map_km: float) -> float:
+    """The map's error together with the antenna's, which is alike over a far longer piece of coast."""
+    pieces = _NODES_ALIKE * spacing_km / _COAST_ERROR_LENGTH_KM
+    return math.sqrt(of_map_km**2 + pieces * beam.doubt.local_km**2)
+
+
+def roughness_responses(
+    footprint: Footprint, spacing_km: float, averaging: float | None = None
+) -> tuple[float, float]:
+    """As in ``Assumptions``. The average is under the footprint, or a bell of this variance in node²."""
+    squared, gain, laplacian = spectra(footprint, spacing_km)
+    averaged = gain if averaging is None else np.exp(-averaging * squared / 2)
+    return float(np.mean((gain * averaged) ** 2)), float(np.mean((laplacian * averaged) ** 2))
 
 
 def spectra(footprint: Footprint, spacing_km: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -109,6 +125,7 @@ def relative_weights(beam: PlacedBeam, share_gradient: np.ndarray) -> np.ndarray
     noise = min(map(_noise_variance, beam.channels))
     # A footprint averages the errors along the piece of coast that it covers.
     error_km = UNSHARED_COAST_ERROR_KM / math.sqrt(max(beam.footprint.mean_km / _COAST_ERROR_LENGTH_KM, 1))
+    error_km = math.hypot(error_km, beam.doubt.scatter_km, _MISFIT_FACTOR * beam.doubt.misfit_km)
     return 1 / (1 + share_gradient**2 * ((error_km * _TYPICAL_CONTRAST_K) ** 2 / noise))
 
 

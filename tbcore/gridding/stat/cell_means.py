@@ -24,6 +24,9 @@ _FEW_FREEDOMS = 10.0
 # A factor on the variance in mixed cells. The prior lets a field vary more at its edge than inside, as the
 # ground does not. Calibrated on simulated scenes.
 _COAST_VARIANCE_FACTOR = 0.85
+# Factors on the variance from an error of position, in pure and in mixed cells: the fitted field is smoother
+# than the ground, most of all at a coast. Calibrated on simulated scenes.
+_DISPLACED_FACTORS = (1.4, 4.0)
 # The variance follows the ratio of the regularisation weight used to the likeliest one, to this power:
 # between the 0.5 of a field that the beam resolves and the 1 of a field that it does not.
 _LAG_POWER = 0.85
@@ -215,11 +218,13 @@ def cell_means(
     fit: Fit,
     guides: CellGuides,
     cell_area_km2: float,
+    position_km: float,
     result: np.ndarray,
 ) -> None:
     """Fills (channel, 1 + class of the partition, mean and deviation, cell); row 0 is the whole cell."""
     posterior, classes = fit.posterior, len(lattice.classes)
-    whole_means, inflation = np.empty(classes), np.empty(classes)
+    trends = posterior.mean_probes.shape[1]
+    whole_means, inflation = np.empty(trends), np.empty(classes)
     fine = _FINE_VARIANCE * (lattice.spacing_km / _FINE_SPACING_KM) ** 2
     probes_of_parts, at_nodes = _probes_of_parts(cells, posterior.probes)
     for channel in range(len(result)):
@@ -234,9 +239,13 @@ def cell_means(
             inflation[k] = (
                 noise * lag * (1 + _FEW_FREEDOMS / (posterior.signal_freedom[channel, k] + _FEW_FREEDOMS))
             )
+        # A field that lies a little off errs by its slope, of which a large cell averages some away.
+        displaced = _squared_slopes(
+            lattice, field, position_km**2 / (lattice.spacing_km**2 + cell_area_km2 / 4)
+        )
         for cell in range(len(cells.first_part) - 1):
             whole, whole_probes, whole_unresolved, whole_squares = 0.0, splat16(0.0), 0.0, 0.0
-            for other in range(classes):
+            for other in range(trends):
                 whole_means[other] = 0
             for part in range(cells.first_part[cell], cells.first_part[cell + 1]):
                 k, share, probes = (
@@ -255,8 +264,9 @@ def cell_means(
                 averaging = (1 + 2 * math.sqrt(share) * cell_area_km2 / lattice.spacing_km**2) ** 2
                 scale = inflation[k] * (_COAST_VARIANCE_FACTOR if share < 1 else 1.0)
                 probes, unresolved = probes * math.sqrt(scale), scale * between / averaging + guide_variance
+                unresolved += _part_mean(cells, part, displaced) * _DISPLACED_FACTORS[int(share < 1)]
                 variance = total(probes * probes) + unresolved
-                for other in range(classes):
+                for other in range(trends):
                     of_mean = _part_mean(cells, part, mean_probes[other])
                     variance += of_mean**2
                     whole_means[other] += share * of_mean
@@ -267,9 +277,26 @@ def cell_means(
                 whole_squares += share * value * value
             from_shares = 4 * _SHARE_ERROR_KM**2 / cell_area_km2 * max(whole_squares - whole * whole, 0)
             variance = total(whole_probes * whole_probes) + whole_unresolved + from_shares
-            for other in range(classes):
+            for other in range(trends):
                 variance += whole_means[other] ** 2
             result[channel, 0, 0, cell], result[channel, 0, 1, cell] = whole, math.sqrt(variance)
+
+
+@nested
+def _squared_slopes(lattice: Lattice, field: np.ndarray, scale: float) -> np.ndarray:
+    """At each node: the square of the field's gradient per node, times ``scale``."""
+    height, classes, width = lattice.number.shape
+    squares = np.zeros(len(field), np.float32)
+    for row in range(height - 1):
+        for k in range(classes):
+            for column in range(width - 1):
+                node = lattice.number[row, k, column]
+                for other in (lattice.number[row + 1, k, column], lattice.number[row, k, column + 1]):
+                    if min(node, other) >= 0:
+                        half = scale * (field[other] - field[node]) ** 2 / 2
+                        squares[node] += half
+                        squares[other] += half
+    return squares
 
 
 @nested

@@ -108,11 +108,13 @@ def fit_channels(
             noise,
             regularisation,
             assumed.temperature_deviation,
+            assumed.contrast,
         )
         for channel in range(channels):
             misfit[channel], used = _scale_residuals(
                 system,
                 posterior.field[channel],
+                posterior.trend_weights[channel, classes:],
                 anomalies[channel],
                 robust_weight,
                 noise[channel],
@@ -165,6 +167,7 @@ def _shared_regularisation(prior_precision: np.ndarray, noise: np.ndarray) -> np
 def _scale_residuals(
     system: System,
     field: np.ndarray,
+    term_weights: np.ndarray,
     anomalies: np.ndarray,
     robust_weight: np.ndarray,
     noise: float,
@@ -172,6 +175,9 @@ def _scale_residuals(
 ) -> tuple[float, int]:
     """Fills ``scaled_residuals``; returns the used residuals' sum of squares in K², and their number."""
     predict(system.design, field, scaled_residuals)
+    for term in range(len(system.antenna_terms)):
+        for i in range(len(scaled_residuals)):
+            scaled_residuals[i] += np.float32(term_weights[term]) * system.antenna_terms[term, i]
     squares, used, precision = 0.0, 0, np.float32(1 / noise)
     for i in range(len(scaled_residuals)):
         residual = anomalies[i] - scaled_residuals[i] if robust_weight[i] else np.float32(0)

@@ -4,12 +4,13 @@ A spot of rain, of ice at a shore or of RFI stands out from the detail of its cl
 of V to H. A rim of one sign along all the coasts is as likely an error of the beam as a real feature.
 """
 
+import math
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
+from tbcore.compiled import compiled
 from tbcore.gridding.stat.kernel import COAST
 from tbcore.gridding.stat.posterior import System
 
@@ -67,20 +68,43 @@ def _blur(size: int) -> np.ndarray:
 
 def _spots(detail: np.ndarray, weights: np.ndarray, present: np.ndarray) -> np.ndarray:
     distance = np.zeros(present.shape)
-    distance[present] = _squared_distances(detail, weights)
+    distance[present] = _squared_distances(np.ascontiguousarray(detail), weights)
     spots = distance > _SPOT_DISTANCE
     if spots.any():
-        spots = ndimage.binary_propagation(spots, mask=distance > _SKIRT_DISTANCE)
-        spots = ndimage.binary_dilation(spots, iterations=_MARGIN_NODES)
+        skirt = distance > _SKIRT_DISTANCE
+        while (wider := _grown(spots) & skirt).sum() > spots.sum():
+            spots = wider
+        for _ in range(_MARGIN_NODES):
+            spots = _grown(spots)
     return spots[present]
 
 
+def _grown(marked: np.ndarray) -> np.ndarray:
+    """By one node. ``scipy.ndimage`` would take longer to import than all these calls take."""
+    grown = marked.copy()
+    grown[1:] |= marked[:-1]
+    grown[:-1] |= marked[1:]
+    grown[:, 1:] |= marked[:, :-1]
+    grown[:, :-1] |= marked[:, 1:]
+    return grown
+
+
+@compiled
 def _squared_distances(detail: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    kept = weights
+    """Of one or two channels. The variances along their principal axes are bounded."""
+    one, other = detail[0], detail[-1] * (len(detail) - 1)
+    distances = np.zeros(len(weights))
     for _ in range(_TRIMMING_ROUNDS):
-        variances, axes = np.linalg.eigh((detail * kept) @ detail.T / max(kept.sum(), 1e-9))
-        distances = (1 / variances.clip(_LEAST_DETAIL_K**2, _GREATEST_DETAIL_K**2)) @ (axes.T @ detail) ** 2
-        if distances.max() < _SKIRT_DISTANCE:
-            break
-        kept = weights * (distances < _SKIRT_DISTANCE)
+        first = both = second = summed = 0.0
+        for i in range(len(weights)):
+            weight = weights[i] * (distances[i] < _SKIRT_DISTANCE)
+            first, second = first + weight * one[i] ** 2, second + weight * other[i] ** 2
+            both, summed = both + weight * one[i] * other[i], summed + weight
+        angle, spread = math.atan2(2 * both, first - second) / 2, math.hypot(2 * both, first - second)
+        cosine, sine, summed = math.cos(angle), math.sin(angle), 2 * max(summed, 1e-9)
+        major = min(max((first + second + spread) / summed, _LEAST_DETAIL_K**2), _GREATEST_DETAIL_K**2)
+        minor = min(max((first + second - spread) / summed, _LEAST_DETAIL_K**2), _GREATEST_DETAIL_K**2)
+        for i in range(len(weights)):
+            along, across = cosine * one[i] + sine * other[i], cosine * other[i] - sine * one[i]
+            distances[i] = along**2 / major + across**2 / minor
     return distances

@@ -13,11 +13,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tbcore.compiled import compiled, leaf, nested
-from tbcore.geometry.footprint import Footprint, gain_buffer, gain_patch, gaussian
+from tbcore.compiled import compiled, leaf
+from tbcore.geometry.footprint import Footprint, class_shares_under, gain_buffer, gain_patch, gaussian
 from tbcore.geometry.partition import MIXED
-from tbcore.geometry.track_raster import ClassShares, TrackRaster, class_shares, classes_near
-from tbcore.gridding.passes import PlacedBeam, widen
+from tbcore.geometry.track_raster import ClassShares, TrackRaster, classes_near
+from tbcore.gridding.local_means import CoarseMap
+from tbcore.gridding.passes import PlacedBeam
 from tbcore.simd import LANES, item, load8, load16, splat16, store, total, zero_below
 from tbcore.threads import ordered_map
 
@@ -55,9 +56,17 @@ def node_spacing_km(footprint: Footprint, cell_km: float) -> float:
 
 
 def build(
-    beam: PlacedBeam, raster: TrackRaster, spacing_km: float, along_range: tuple[float, float], workers: int
+    beam: PlacedBeam,
+    raster: TrackRaster,
+    spacing_km: float,
+    along_range: tuple[float, float],
+    workers: int,
+    coast_scale: np.ndarray | None = None,
 ) -> Kernel:
-    """The kernel of the observations in ``along_range``; the others must not be used."""
+    """The kernel of the observations in ``along_range``; the others must not be used.
+
+    ``coast_scale`` lies on ``CoarseMap.over(raster)``, and multiplies the coastline's error.
+    """
     count = len(beam.along)
     only_class = np.full(count, MIXED, np.uint8)
     first_patch, patch_count = np.zeros(count, np.int32), np.zeros(count, np.uint8)
@@ -75,12 +84,18 @@ def build(
             only_class[chosen] = near
             if (chosen := chosen[near == MIXED]).size:
                 along, across = beam.along[chosen], beam.across[chosen]
-                extent = widen(
-                    (along.min(), along.max(), across.min(), across.max()), beam.footprint.raster_margin_km
-                )
-                class_map = class_shares(raster, extent, beam.footprint.pixel_km)
+                class_map = class_shares_under(raster, beam.footprint, along, across)
+                coast = _coastline(class_map)
+                if coast_scale is not None:
+                    coast *= CoarseMap.over(raster).on_pixels(coast_scale, class_map)
                 *per_observation, patches, classes = _integrate(
-                    class_map, along, across, beam.covariances(chosen), beam.pattern.flatness, spacing_km
+                    class_map,
+                    coast,
+                    along,
+                    across,
+                    beam.covariances(chosen),
+                    beam.pattern.flatness,
+                    spacing_km,
                 )
                 only_class[chosen], patch_count[chosen], gradient[chosen] = per_observation
                 pieces.append((chosen, patches, classes))
@@ -137,6 +152,7 @@ def _prune(patch: np.ndarray, share: float, smallest: float) -> None:
 @compiled
 def _integrate(
     class_map: ClassShares,
+    coast: np.ndarray,
     along: np.ndarray,
     across: np.ndarray,
     covariances: np.ndarray,
@@ -145,7 +161,7 @@ def _integrate(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """Per observation: its only class or MIXED, its number of patches and its gradient. Then the patches."""
     count, classes = len(along), len(class_map.classes)
-    most, coast = count * (classes + 1), _coastline(class_map)
+    most = count * (classes + 1)
     only_class, patch_count = np.empty(count, np.uint8), np.zeros(count, np.uint8)
     gradient = np.zeros(count, np.float32)
     patches, patch_class = np.empty((most, PATCH), np.float32), np.empty(most, np.uint8)
@@ -190,7 +206,7 @@ def _integrate(
     return only_class, patch_count, gradient, patches[:made], patch_class[:made]
 
 
-@nested
+@compiled
 def _coastline(class_map: ClassShares) -> np.ndarray:
     """The share of each pixel that a strip of COAST_STRIP_KM along every boundary would take."""
     classes, rows, columns = class_map.shares.shape

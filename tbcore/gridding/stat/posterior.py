@@ -40,16 +40,20 @@ class System(NamedTuple):
     weights: np.ndarray  # per observation: its inverse variance, relative to a pure footprint's
     data_band: np.ndarray  # K' diag(weights) K
     data_shares: np.ndarray  # (class, node): K' diag(weights) applied to the class's shares
+    antenna_terms: np.ndarray  # (term, observation), as in ``antenna_terms``
     probe_pattern: np.ndarray  # (node, 16)
     band: np.ndarray  # scratch
 
 
 class Trends(NamedTuple):
-    """The shapes that a class's temperature may follow freely: first each class's constant, then guides."""
+    """The shapes that a class's temperature may follow freely: first each class's constant, and last guides.
+
+    Between them stand the antenna's terms, which are no part of any class.
+    """
 
     values: np.ndarray  # (trend, node), zero outside its class
     roughened: np.ndarray  # M² applied to each
-    owner: np.ndarray  # its class
+    owner: np.ndarray  # its class, or -1
     guide: np.ndarray  # its guide's number, or -1
 
 
@@ -59,13 +63,13 @@ class Posterior(NamedTuple):
     field: np.ndarray  # (channel, node): K, with the trends, less its class's reference temperature
     trend_weights: np.ndarray  # (channel, trend)
     probes: np.ndarray  # (node, 16)
-    mean_probes: np.ndarray  # (channel, class, node): from the uncertainty of the class means
+    mean_probes: np.ndarray  # (channel, class then term, node): from the class means and the antenna
     squared_roughness: np.ndarray  # (channel, class), of the field less its trends
     signal_freedom: np.ndarray  # (channel, class): degrees of freedom for signal
 
 
 @compiled
-def build_system(lattice: Lattice, design: Design, weights: np.ndarray) -> System:
+def build_system(lattice: Lattice, design: Design, weights: np.ndarray, antenna_terms: np.ndarray) -> System:
     roughness = build_roughness(lattice)
     profile = make_profile(widen_profile(roughness, design.first_coupled))
     data_band = zero_band(profile)
@@ -82,6 +86,7 @@ def build_system(lattice: Lattice, design: Design, weights: np.ndarray) -> Syste
         weights,
         data_band,
         data_shares,
+        antenna_terms,
         pattern,
         np.empty_like(data_band),
     )
@@ -117,12 +122,14 @@ def _probe_pattern(lattice: Lattice, size: int) -> np.ndarray:
 def build_trends(system: System, guides: np.ndarray, is_guided: np.ndarray) -> Trends:
     """``guides`` is (guide, node), and ``is_guided`` says which classes may follow them."""
     classes, node_class = len(is_guided), system.lattice.node_class
-    count = classes + len(guides) * is_guided.sum()
+    first_guide = classes + len(system.antenna_terms)
+    count = first_guide + len(guides) * is_guided.sum()
     values, roughened = (
         np.zeros((count, system.profile.size + PADDING), np.float32),
         np.zeros((count, system.profile.size + PADDING), np.float32),
     )
-    owner, guide, trend = np.arange(count), np.full(count, -1), classes
+    owner, guide, trend = np.arange(count), np.full(count, -1), first_guide
+    owner[classes:first_guide] = -1
     for class_index in range(classes):
         for number in range(len(guides) * is_guided[class_index]):
             owner[trend], guide[trend], trend = class_index, number, trend + 1
@@ -144,6 +151,7 @@ def find_posterior(
     noise_variance: np.ndarray,
     regularisation: np.ndarray,
     mean_deviation: np.ndarray,
+    contrast: np.ndarray,
 ) -> Posterior:
     """``anomalies`` are (channel, observation), less the class references.
 
@@ -163,6 +171,12 @@ def find_posterior(
     for channel in range(channels):
         _add_scaled(solutions[count + channel], data_anomalies[channel], 1.0)
         add_back_projection(system.design, weight_change, anomalies[channel], solutions[count + channel])
+    terms = system.antenna_terms
+    unguided, weights_used = classes + len(terms), system.weights + weight_change
+    data_terms = np.zeros((len(terms), length), np.float32)
+    for term in range(len(terms)):
+        add_back_projection(system.design, weights_used, terms[term], data_terms[term])
+        _add_scaled(solutions[classes + term], data_terms[term], -1.0)
     solve(system.band, profile, solutions)
     probes = system.probe_pattern.copy()
     back_substitute(system.band, profile, probes)
@@ -172,11 +186,22 @@ def find_posterior(
         nodes[class_index] += 1
 
     products = _trend_products(trends, solutions, regularisation)
+    for term in range(len(terms)):
+        for side in range(count + channels):
+            product = _dot(data_terms[term], solutions[side])
+            if side >= count:
+                product = _weighted_dot(weights_used, terms[term], anomalies[side - count]) - product
+            elif classes <= side < unguided:
+                product += _weighted_dot(weights_used, terms[term], terms[side - classes])
+            products[classes + term, side] = product
+    deviations = np.full(count, _GUIDE_WEIGHT_DEVIATION)
+    for class_index in range(classes):
+        deviations[class_index] = mean_deviation[class_index]
     result = Posterior(
         solutions[count:],
         np.empty((channels, count)),
         probes,
-        np.zeros((channels, classes, length), np.float32),
+        np.zeros((channels, unguided, length), np.float32),
         np.zeros((channels, classes)),
         np.zeros((channels, classes)),
     )
@@ -184,24 +209,22 @@ def find_posterior(
         field, freedom = result.field[channel], result.signal_freedom[channel]
         own = field.copy()  # without the trends
         weights = result.trend_weights[channel]
-        root = _weigh_trends(
-            trends, products, count + channel, noise_variance[channel], mean_deviation, weights
-        )
+        deviations[classes:unguided] = contrast[channel]
+        root = _weigh_trends(trends, products, count + channel, noise_variance[channel], deviations, weights)
         for trend in range(count):
             _add_scaled(field, solutions[trend], weights[trend])
             _add_scaled(own, solutions[trend], weights[trend])
             _add_scaled(own, trends.values[trend], -weights[trend])
         add_squared_roughness(roughness, node_class, own, result.squared_roughness[channel])
+        for trend in range(unguided):
+            for other in range(trend + 1):
+                _add_scaled(result.mean_probes[channel, trend], solutions[other], root[trend, other])
         for class_index in range(classes):
-            for other in range(class_index + 1):
-                _add_scaled(
-                    result.mean_probes[channel, class_index], solutions[other], root[class_index, other]
-                )
             absorbed = nodes[class_index] - regularisation[class_index] * left_to_prior[class_index]
             freedom[class_index] = absorbed
         # What the trends take up is not the field's.
         for trend in range(count):
-            if weights[trend]:
+            if weights[trend] and trends.owner[trend] >= 0:
                 freedom[trends.owner[trend]] -= (
                     root[trend, trend] ** 2 * products[trend, trend] / noise_variance[channel]
                 )
@@ -214,6 +237,22 @@ def find_posterior(
 def _add_scaled(target: np.ndarray, source: np.ndarray, scale: float) -> None:
     for i in range(len(target)):
         target[i] += np.float32(scale) * source[i]
+
+
+@leaf
+def _dot(one: np.ndarray, other: np.ndarray) -> float:
+    summed = 0.0
+    for i in range(len(one)):
+        summed += one[i] * other[i]
+    return summed
+
+
+@leaf
+def _weighted_dot(weights: np.ndarray, one: np.ndarray, other: np.ndarray) -> float:
+    summed = 0.0
+    for i in range(len(one)):
+        summed += weights[i] * one[i] * other[i]
+    return summed
 
 
 @nested
@@ -264,25 +303,25 @@ def _weigh_trends(
     products: np.ndarray,
     side: int,
     noise_variance: float,
-    mean_deviation: np.ndarray,
+    deviations: np.ndarray,
     weights: np.ndarray,
 ) -> np.ndarray:
     """Fills one channel's weights, and returns a lower triangle R such that R' R is their covariance."""
-    count, classes = len(products), len(mean_deviation)
+    count = len(products)
     equations = np.empty((count, count + 1))
     for trend in range(count):
         for other in range(count + 1):
             equations[trend, other] = products[trend, other if other < count else side] / noise_variance
-        equations[trend, trend] += (
-            mean_deviation[trend] if trend < classes else _GUIDE_WEIGHT_DEVIATION
-        ) ** -2
+        equations[trend, trend] += deviations[trend] ** -2
     whitened, root = whiten(equations)
-    chi_square, by_chance = np.zeros(classes), np.zeros(classes)
-    for trend in range(classes, count):
-        chi_square[trends.owner[trend]] += whitened[trend] ** 2
-        by_chance[trends.owner[trend]] += _CHANCE_CHI_SQUARE
-    for trend in range(classes, count):
-        owner = trends.owner[trend]
-        whitened[trend] *= 1 - (by_chance[owner] / max(chi_square[owner], by_chance[owner])) ** 2
+    chi_square, by_chance = np.zeros(count), np.zeros(count)
+    for trend in range(count):
+        if trends.guide[trend] >= 0:
+            chi_square[trends.owner[trend]] += whitened[trend] ** 2
+            by_chance[trends.owner[trend]] += _CHANCE_CHI_SQUARE
+    for trend in range(count):
+        if trends.guide[trend] >= 0:
+            owner = trends.owner[trend]
+            whitened[trend] *= 1 - (by_chance[owner] / max(chi_square[owner], by_chance[owner])) ** 2
     unwhiten(whitened, root, weights)
     return root
