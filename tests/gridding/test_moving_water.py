@@ -53,7 +53,7 @@ def added_km2(gridded):
 
 
 def land_error(gridded):
-    dry = gridded.open_water_fraction.values[0] < 0.7
+    dry = (gridded.open_water_fraction.values[0] < 0.7) & np.isfinite(gridded.tb.values[1, 0])
     return np.abs(gridded.tb_land.values[1, 0][dry] - GROUNDS["land"][1]).max()
 
 

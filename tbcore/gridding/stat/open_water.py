@@ -26,13 +26,14 @@ _WILD_K, _WILD_MEANS = 3.0, 5.0
 _ENTRIES_PER_LEVEL = 16  # of the table of uncertainties
 _TABLE_K = 0.6 * 4 ** (np.arange(3 * _ENTRIES_PER_LEVEL) / _ENTRIES_PER_LEVEL)
 _COARSEST_NODES = 1.25  # a pixel may be this many of the tiles' nodes wide, if the cells are too
+_UNEVEN_K = 3.0  # and so is water this uneven, at the swath's edge
 _ROUGHNESS_PIXELS = 4  # it is measured over this distance
 # Water has more fine detail than the prior allows for. Factors on the field's variance and on the result's
 # standard deviation, calibrated on simulated scenes.
-_DETAIL_FACTOR, _DEVIATION_FACTOR = 2.0, 1.4
+_DETAIL_FACTOR, _DEVIATION_FACTOR = 2.0, 2.2
 # Water is open from this many footprints off a coast. The filter takes over within the next pixels, and the
 # tiles need observations this many pixels farther out.
-_COAST_FOOTPRINTS, _BLEND_PIXELS, _HALO_PIXELS = 1.25, 1.5, 1.5
+_COAST_FOOTPRINTS, _BLEND_PIXELS, _HALO_PIXELS = 1.5, 2, 2
 # A pixel is well covered if it has this fraction of the usual number of observations.
 _WELL_COVERED = 0.7
 _MARGIN_PIXELS = 6  # keeps the ends of the pass apart in the Fourier transform
@@ -70,16 +71,19 @@ def solve_open_water(
         pixel_km**2 / math.prod(beam.steps_km) * (beam.counts.mean() if isinstance(beam, MergedBeam) else 1)
     )
     filters = _Filters(beam, grid, seen_cells.grid.cell_km, usual)
-    layers, rough = [], np.zeros(shape, bool)
+    layers, rough, uneven = [], np.zeros(shape, bool), np.zeros(shape, bool)
     for tb, noise in zip(beam.tb, assumed.noise_variance, strict=True):
         weights = counts * np.isfinite(tb)
         sums = grid.sums(beam.along, beam.across, weights, tb[None])
         variance = filters.field_variance(sums, float(noise))
         rough |= variance > _ROUGH_K**2
+        uneven |= variance > _UNEVEN_K**2
         if (wild := _wild(beam, tb, weights > 0, grid, sums)).any():
             sums = grid.sums(beam.along, beam.across, weights * ~wild, tb[None])
             rough |= grid.sums(beam.along, beam.across, wild, beam.tb[:0])[0] > 0
         layers.append(filters.apply(sums, float(noise), variance))
+    # The filter cannot carry a slope on past the swath's edge, so uneven water there is left to the tiles.
+    rough |= uneven & (sums[0] == 0)
     inside = np.minimum(inside, _distances(rough) - 1)[None]
     depth = grid.read(inside, *seen_cells.centres)[0]
     cells = np.flatnonzero((depth > 0) & (seen_cells.cell_class == water))

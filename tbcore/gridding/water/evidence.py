@@ -143,6 +143,8 @@ def _seeds(
     coldest = np.maximum(anomalies.land_v - _BELOW_LAND_K, _DRY_GROUND_K)
     warmth = view.beam.tb[0] - coldest + wet * (coldest - anomalies.water_v)
     may_dry = rainless & (view.mapped > _HARDLY_WET) & (warmth > -_BESIDE_SEED_K)
+    # A beam that fits the coast badly sees land in the sea beside it.
+    may_dry &= view.beam.warning is None
     dry = large & may_dry & (change < -_DRY_SEED) & (warmth > 0)
     return flood | dry, np.where(change > 0, neighbours.beside(flood), neighbours.beside(dry) & may_dry)
 
